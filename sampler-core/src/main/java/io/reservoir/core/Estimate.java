@@ -1,0 +1,7 @@
+package io.reservoir.core;
+
+/**
+ * An unbiased estimate of a sum, with its standard error and a 95% interval. The interval needs
+ * about 30 sampled items that are not 0. A field that the sample is too small to tell is NaN.
+ */
+public record Estimate(double estimate, double stderr, double lower, double upper) {}

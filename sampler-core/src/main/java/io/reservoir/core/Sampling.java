@@ -1,0 +1,115 @@
+package io.reservoir.core;
+
+import io.reservoir.core.internal.Luck;
+import io.reservoir.core.internal.Rules;
+import java.util.ArrayList;
+import java.util.Collections;
+import java.util.HashMap;
+import java.util.Iterator;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.RandomAccess;
+import java.util.concurrent.atomic.AtomicLong;
+import java.util.function.BiConsumer;
+import java.util.function.LongFunction;
+import java.util.function.ToDoubleFunction;
+import java.util.stream.Collector;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Samples of streams, iterators and lists in one call. Each has min(k, n) items in random order,
+ * and cannot be modified.
+ */
+public final class Sampling {
+  private Sampling() {}
+
+  /** Returns a collector of a uniform sample, fair on parallel streams and under groupingBy. */
+  public static <T extends @Nullable Object> Collector<T, ?, List<T>> toSample(int k) {
+    return toSample(k, Luck.freshSeed());
+  }
+
+  /**
+   * Returns a collector whose first use, on a sequential stream, is repeatable. Each later use,
+   * each group and each part of a parallel stream draws independently.
+   */
+  public static <T extends @Nullable Object> Collector<T, ?, List<T>> toSample(int k, long seed) {
+    Rules.checkK(k);
+    return collector(seed, own -> Reservoir.uniform(k, own), Reservoir::add);
+  }
+
+  /** Returns a collector of k successive draws in proportion to weight. */
+  public static <T extends @Nullable Object> Collector<T, ?, List<T>> toWeightedSample(
+      int k, ToDoubleFunction<? super T> weight) {
+    return toWeightedSample(k, weight, Luck.freshSeed());
+  }
+
+  /** Returns a weighted collector that is repeatable as {@link #toSample(int, long)} is. */
+  public static <T extends @Nullable Object> Collector<T, ?, List<T>> toWeightedSample(
+      int k, ToDoubleFunction<? super T> weight, long seed) {
+    Rules.checkK(k);
+    return collector(
+        seed,
+        own -> Reservoir.weighted(k, own),
+        (reservoir, item) -> reservoir.add(item, weight.applyAsDouble(item)));
+  }
+
+  /** Reads an iterator to its end and returns a uniform sample. */
+  public static <T extends @Nullable Object> List<T> sample(Iterator<? extends T> items, int k) {
+    return sample(items, k, Luck.freshSeed());
+  }
+
+  /** Reads an iterator to its end and returns a repeatable uniform sample. */
+  public static <T extends @Nullable Object> List<T> sample(
+      Iterator<? extends T> items, int k, long seed) {
+    Reservoir<T> reservoir = Reservoir.uniform(k, seed);
+    items.forEachRemaining(reservoir::add);
+    return reservoir.sample();
+  }
+
+  /** Returns a uniform sample of a list, which stays as it is. O(k) with random access. */
+  public static <T extends @Nullable Object> List<T> sample(List<? extends T> items, int k) {
+    return sample(items, k, Luck.freshSeed());
+  }
+
+  /** Returns a repeatable uniform sample of a list. */
+  public static <T extends @Nullable Object> List<T> sample(
+      List<? extends T> items, int k, long seed) {
+    int size = Math.min(Rules.checkK(k), items.size());
+    List<? extends T> indexed = items instanceof RandomAccess ? items : new ArrayList<>(items);
+    long stream = Luck.stream(seed);
+    // The first steps of a Fisher-Yates shuffle, with the swaps noted in a map instead of made.
+    Map<Integer, Integer> swapped = new HashMap<>();
+    List<T> sample = new ArrayList<>(size);
+    for (int i = 0; i < size; i++) {
+      int j = i + (int) Luck.below(Luck.at(stream, i), indexed.size() - i);
+      sample.add(indexed.get(swapped.getOrDefault(j, j)));
+      swapped.put(j, swapped.getOrDefault(i, i));
+    }
+    return Collections.unmodifiableList(sample);
+  }
+
+  /** Reads an iterator of non-null items to its end and returns one, each equally likely. */
+  public static <T> Optional<T> pickOne(Iterator<? extends T> items) {
+    return pickOne(items, Luck.freshSeed());
+  }
+
+  /** Picks one item repeatably. */
+  public static <T> Optional<T> pickOne(Iterator<? extends T> items, long seed) {
+    return Sampling.<T>sample(items, 1, seed).stream().findFirst();
+  }
+
+  private static <T> Collector<T, Reservoir<T>, List<T>> collector(
+      long seed, LongFunction<Reservoir<T>> create, BiConsumer<Reservoir<T>, T> add) {
+    long stream = Luck.stream(seed);
+    AtomicLong created = new AtomicLong();
+    return Collector.of(
+        () -> create.apply(Luck.at(stream, created.getAndIncrement())),
+        add,
+        (left, right) -> {
+          left.merge(right);
+          return left;
+        },
+        Reservoir::sample);
+  }
+}

@@ -1,0 +1,195 @@
+package io.reservoir.core.internal;
+
+import java.util.Arrays;
+import java.util.Comparator;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * A growing list of (key, luck, weight, item) in flat arrays, which can be sorted and cut.
+ *
+ * <p>The order is by key, then by luck and item, so it never depends on the order of arrival. An
+ * entry without an object sorts last among its equals: it may be a runner-up whose item is gone.
+ */
+public abstract class Entries<T> {
+  private static final long[] NO_WORDS = {};
+  private static final Object[] NO_ITEMS = {};
+  private static final int INSERTION_SORT_BELOW = 8;
+
+  final Rules rules;
+  final Comparator<? super T> itemOrder;
+  private final int stride;
+  private long[] words = NO_WORDS;
+  private @Nullable Object[] items = NO_ITEMS;
+  private int size;
+  private int capacity;
+  private long itemBytes;
+
+  Entries(Rules rules, Comparator<? super T> itemOrder) {
+    this.rules = rules;
+    this.itemOrder = itemOrder;
+    this.stride = rules.stride();
+  }
+
+  public final Rules rules() {
+    return rules;
+  }
+
+  /** Returns the number of entries held, which includes slack and a runner-up. */
+  public final int size() {
+    return size;
+  }
+
+  public final long key(int i) {
+    return words[i * stride];
+  }
+
+  public final long luck(int i) {
+    return words[i * stride + (rules.weighted() ? 1 : 0)];
+  }
+
+  public final double weight(int i) {
+    return rules.weighted() ? Double.longBitsToDouble(words[i * stride + 2]) : 1;
+  }
+
+  /** Returns an inline item, or 0 where items are objects. */
+  public final long bits(int i) {
+    return rules.inline() ? words[(i + 1) * stride - 1] : 0;
+  }
+
+  /** Returns an item, or null where items are inline. */
+  @SuppressWarnings("unchecked")
+  public final @Nullable T item(int i) {
+    return rules.inline() ? null : (T) items[i];
+  }
+
+  /** Returns the heap in use, given that items are inline or byte arrays. */
+  public final long footprint() {
+    return 128 + capacity * (stride * 8L + (rules.inline() ? 0 : 8)) + itemBytes;
+  }
+
+  final int capacity() {
+    return capacity;
+  }
+
+  final void resize(int newCapacity) {
+    capacity = newCapacity;
+    words = Arrays.copyOf(words, capacity * stride);
+    if (!rules.inline()) {
+      items = Arrays.copyOf(items, capacity);
+    }
+  }
+
+  final void append(long key, long luck, double weight, long bits, @Nullable T item) {
+    int at = size * stride;
+    words[at] = key;
+    if (rules.weighted()) {
+      words[at + 1] = luck;
+      words[at + 2] = Double.doubleToRawLongBits(weight);
+    }
+    if (rules.inline()) {
+      words[at + stride - 1] = bits;
+    } else {
+      items[size] = item;
+      itemBytes += bytesOf(item);
+    }
+    size++;
+  }
+
+  final void truncate(int newSize) {
+    if (!rules.inline()) {
+      for (int i = newSize; i < size; i++) {
+        itemBytes -= bytesOf(items[i]);
+        items[i] = null;
+      }
+    }
+    size = Math.min(size, newSize);
+  }
+
+  /** Puts the entries at {@code from} up to {@code to} in their sorted places, the rest around. */
+  final void sortPlaces(int from, int to) {
+    quicksort(0, size - 1, from, to);
+  }
+
+  final int compare(int i, int j) {
+    int byKey = Long.compare(key(i), key(j));
+    return byKey != 0 ? byKey : breakTie(i, j);
+  }
+
+  final void swap(int i, int j) {
+    for (int a = i * stride, b = j * stride, end = a + stride; a < end; a++, b++) {
+      long word = words[a];
+      words[a] = words[b];
+      words[b] = word;
+    }
+    if (!rules.inline()) {
+      Object item = items[i];
+      items[i] = items[j];
+      items[j] = item;
+    }
+  }
+
+  private int breakTie(int i, int j) {
+    if (luck(i) != luck(j)) {
+      return Long.compare(luck(i), luck(j));
+    }
+    if (weight(i) != weight(j)) {
+      return Double.compare(weight(j), weight(i));
+    }
+    T a = item(i);
+    T b = item(j);
+    if (a != null && b != null) {
+      return itemOrder.compare(a, b);
+    }
+    return rules.inline() ? Long.compare(bits(i), bits(j)) : Boolean.compare(a == null, b == null);
+  }
+
+  private void quicksort(int low, int high, int from, int to) {
+    while (low < to && high >= from && low < high) {
+      if (high - low < INSERTION_SORT_BELOW) {
+        insertionSort(low, high);
+        return;
+      }
+      int pivot = partition(low, high);
+      if (pivot - low < high - pivot) {
+        quicksort(low, pivot - 1, from, to);
+        low = pivot + 1;
+      } else {
+        quicksort(pivot + 1, high, from, to);
+        high = pivot - 1;
+      }
+    }
+  }
+
+  /** Both scans stop at equal entries, so many copies of one id still split evenly. */
+  private int partition(int low, int high) {
+    // Merges deliver sorted runs, on which any fixed choice of pivot can take quadratic time.
+    swap(low, low + (int) Luck.below(Luck.at(key(low), high), high - low + 1));
+    int i = low;
+    int j = high + 1;
+    while (true) {
+      do {
+        i++;
+      } while (i < high && compare(i, low) < 0);
+      do {
+        j--;
+      } while (j > low && compare(j, low) > 0);
+      if (i >= j) {
+        swap(low, j);
+        return j;
+      }
+      swap(i, j);
+    }
+  }
+
+  private void insertionSort(int low, int high) {
+    for (int i = low + 1; i <= high; i++) {
+      for (int j = i; j > low && compare(j, j - 1) < 0; j--) {
+        swap(j, j - 1);
+      }
+    }
+  }
+
+  private static long bytesOf(@Nullable Object item) {
+    return item instanceof byte[] bytes ? 24L + bytes.length : 0;
+  }
+}

@@ -1,0 +1,104 @@
+package io.reservoir.core.internal;
+
+import java.util.function.IntToDoubleFunction;
+
+/**
+ * Inclusion probabilities and Horvitz-Thompson sums, read from a sorted, estimating reservoir.
+ *
+ * <p>Given all other keys, an item is in the sample exactly if it beats the runner-up. That chance
+ * serves as its probability, and the items' terms are then unbiased and uncorrelated (Cohen and
+ * Kaplan, 2008). An unweighted sample of n rows has the sharper k / n.
+ */
+public final class Estimator {
+  private static final double Z = 1.959963984540054;
+
+  /** Student's 97.5% points for the degrees of freedom at which the series below is poor. */
+  private static final double[] STUDENT = {12.7062, 4.3027, 3.1824, 2.7764};
+
+  private Estimator() {}
+
+  /** A sum with its standard error and 95% interval. What the sample cannot tell is NaN. */
+  public record Sum(double estimate, double stderr, double lower, double upper) {}
+
+  /** Returns the probability of the sample's i-th item. */
+  public static double probability(KeyedReservoir<?> sorted, int i) {
+    int m = sorted.sampleSize();
+    if (holdsEveryRow(sorted)) {
+      return 1;
+    } else if (sorted.rules().weighted()) {
+      return Keys.chanceBefore(sorted.key(m), sorted.weight(i));
+    }
+    return sorted.rules().byId() ? Luck.uniform(sorted.luck(m)) : (double) m / sorted.count();
+  }
+
+  /** Estimates the sum over all rows of a number that is known for the sample's items. */
+  public static Sum sum(KeyedReservoir<?> sorted, IntToDoubleFunction number) {
+    int m = sorted.sampleSize();
+    double[] terms = new double[m];
+    double[] missed = new double[m];
+    double estimate = 0;
+    double largest = Double.MIN_NORMAL;
+    int contributing = 0;
+    for (int i = 0; i < m; i++) {
+      double probability = probability(sorted, i);
+      terms[i] = number.applyAsDouble(i) / probability;
+      missed[i] = 1 - probability;
+      estimate += terms[i];
+      largest = Math.max(largest, Math.abs(terms[i]));
+      contributing += terms[i] != 0 && missed[i] > 0 ? 1 : 0;
+    }
+    if (holdsEveryRow(sorted)) {
+      return new Sum(estimate, 0, estimate, estimate);
+    } else if (m < 2) {
+      return new Sum(m == 0 ? Double.NaN : estimate, Double.NaN, Double.NaN, Double.NaN);
+    }
+
+    // With k / n the terms' count is fixed, so only their spread around the mean is error.
+    boolean fixedCount = !sorted.rules().weighted() && !sorted.rules().byId();
+    double centre = fixedCount ? estimate / m : 0;
+    double variance = 0;
+    double thirdCumulant = 0;
+    double covarianceWithVariance = 0;
+    for (int i = 0; i < m; i++) {
+      double y = (terms[i] - centre) / largest; // Scaled, so that the cubes stay finite.
+      variance += missed[i] * y * y;
+      thirdCumulant += missed[i] * (2 * missed[i] - 1) * y * y * y;
+      covarianceWithVariance += missed[i] * missed[i] * y * y * y;
+    }
+    if (variance == 0) {
+      return new Sum(estimate, 0, estimate, estimate);
+    }
+    double cube = variance * Math.sqrt(variance);
+    double a = (3 * covarianceWithVariance - thirdCumulant) / (6 * cube);
+    double b = thirdCumulant / (6 * cube);
+    double stderr = largest * Math.sqrt(fixedCount ? variance * m / (m - 1) : variance);
+    double t = student(Math.max(1, contributing - 1));
+    return new Sum(
+        estimate,
+        stderr,
+        estimate - stderr * Math.max(t, skewed(t, a, b)),
+        estimate - stderr * Math.min(-t, skewed(-t, a, b)));
+  }
+
+  private static boolean holdsEveryRow(KeyedReservoir<?> sorted) {
+    return sorted.size() == sorted.sampleSize();
+  }
+
+  /**
+   * Moves a quantile for skewness, by inverting t + a t^2 + a^2 t^3 / 3 + b (Hall, 1992). The
+   * caller lets this widen the interval and never narrow it, as skewness is itself estimated.
+   */
+  private static double skewed(double quantile, double a, double b) {
+    double root = StrictMath.cbrt(1 + 3 * a * (quantile - b));
+    return 3 * (quantile - b) / (root * root + root + 1);
+  }
+
+  /** Returns Student's 97.5% point, by Fisher's series in 1 / degrees. */
+  private static double student(int degrees) {
+    if (degrees <= STUDENT.length) {
+      return STUDENT[degrees - 1];
+    }
+    double x = 1.0 / degrees;
+    return Z + x * (2.372271 + x * (2.822499 + x * (2.555850 + x * 1.589534)));
+  }
+}

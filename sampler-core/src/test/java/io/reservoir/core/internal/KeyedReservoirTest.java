@@ -1,0 +1,111 @@
+package io.reservoir.core.internal;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+import java.util.Arrays;
+import java.util.Comparator;
+import java.util.List;
+import java.util.stream.IntStream;
+import net.jqwik.api.ForAll;
+import net.jqwik.api.Property;
+import net.jqwik.api.constraints.IntRange;
+import net.jqwik.api.constraints.LongRange;
+import net.jqwik.api.constraints.Size;
+import org.junit.jupiter.api.Test;
+
+class KeyedReservoirTest {
+  private static KeyedReservoir<byte[]> create(int k, boolean weighted, boolean byId) {
+    return new KeyedReservoir<>(new Rules(weighted, byId, false, true), k, Arrays::compareUnsigned);
+  }
+
+  private static List<Long> sorted(KeyedReservoir<byte[]> reservoir) {
+    reservoir.sort();
+    return IntStream.range(0, reservoir.sampleSize()).mapToObj(reservoir::bits).toList();
+  }
+
+  @Property(seed = "1", tries = 300)
+  void keepsWhatSortingEverythingKeepsAndNoTieDropsARow(
+      @ForAll @Size(max = 300) List<@LongRange(min = -50, max = 50) Long> lucks,
+      @ForAll @IntRange(max = 60) int k) {
+    KeyedReservoir<byte[]> reservoir = create(k, false, false);
+    for (int i = lucks.size() - 1; i >= 0; i--) {
+      if (reservoir.mayAdmit(lucks.get(i), 1)) {
+        reservoir.offer(lucks.get(i), 1, i, null);
+      }
+    }
+    assertThat(sorted(reservoir))
+        .isEqualTo(
+            IntStream.range(0, lucks.size())
+                .boxed()
+                .sorted(Comparator.comparing(lucks::get))
+                .limit(k)
+                .map(Long::valueOf)
+                .toList());
+  }
+
+  @Property(seed = "2", tries = 100)
+  void theWeightedGateLosesNothing(
+      @ForAll long seed, @ForAll @IntRange(min = -320, max = 300) int exponent) {
+    KeyedReservoir<byte[]> gated = create(5, true, false);
+    KeyedReservoir<byte[]> open = create(5, true, false);
+    int admitted = 0;
+    for (int i = 0; i < 2000; i++) {
+      double weight = (1 + i % 7) * Math.pow(10, exponent);
+      open.offer(Luck.at(seed, i), weight, i, null);
+      if (gated.mayAdmit(Luck.at(seed, i), weight)) {
+        gated.offer(Luck.at(seed, i), weight, i, null);
+        admitted++;
+      }
+    }
+    assertThat(sorted(gated)).isEqualTo(sorted(open));
+    assertThat(admitted).isLessThan(exponent < -305 ? 2001 : 200);
+  }
+
+  @Test
+  void memoryFollowsTheEntriesKept() {
+    KeyedReservoir<byte[]> tiny = create(Rules.MAX_K, false, false);
+    KeyedReservoir<byte[]> fewIds = create(Rules.MAX_K, false, true);
+    KeyedReservoir<byte[]> objects =
+        new KeyedReservoir<>(new Rules(false, false, false, false), 10, Arrays::compareUnsigned);
+    IntStream.range(0, 3).forEach(i -> tiny.offer(i, 1, i, null));
+    for (int i = 0; i < 100_000; i++) {
+      fewIds.offer(i % 3, 1, i, null);
+      objects.offer(-i, 1, 0, new byte[1000]);
+    }
+    assertThat(tiny.footprint()).isBetween(48L, 512L);
+    assertThat(fewIds.footprint()).isBetween(48L, 512L);
+    assertThat(objects.footprint()).isBetween(10_000L, 25_000L);
+  }
+
+  @Test
+  void kComesFromTheFirstRowAndMustNotVary() {
+    KeyedReservoir<byte[]> reservoir = create(KeyedReservoir.UNKNOWN_K, false, false);
+    assertThat(sorted(reservoir)).isEmpty();
+    assertThatThrownBy(() -> reservoir.requireK(-1)).hasMessageEndingWith("but got -1");
+    reservoir.requireK(2);
+    reservoir.offer(7, 1, 7, null);
+    reservoir.requireK(2);
+    assertThat(sorted(reservoir)).containsExactly(7L);
+    assertThatThrownBy(() -> reservoir.requireK(1)).hasMessageEndingWith("both 1 and 2");
+  }
+
+  @Test
+  void aRowHeldTwiceIsSeenButATieIsNot() {
+    KeyedReservoir<byte[]> reservoir = create(5, false, false);
+    reservoir.offer(1, 1, 10, null);
+    reservoir.offer(1, 1, 11, null);
+    reservoir.sort();
+    assertThat(reservoir.holdsARowTwice()).isFalse();
+    reservoir.offer(1, 1, 11, null);
+    reservoir.sort();
+    assertThat(reservoir.holdsARowTwice()).isTrue();
+  }
+
+  @Test
+  void theCountCannotWrap() {
+    KeyedReservoir<byte[]> reservoir = create(1, false, false);
+    reservoir.addToCount(Long.MAX_VALUE);
+    assertThatThrownBy(() -> reservoir.addToCount(1)).hasMessageContaining("64 bits");
+  }
+}
