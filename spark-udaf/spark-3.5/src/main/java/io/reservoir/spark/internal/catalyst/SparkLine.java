@@ -1,0 +1,62 @@
+package io.reservoir.spark.internal.catalyst;
+
+import java.util.List;
+import org.apache.spark.sql.Dataset;
+import org.apache.spark.sql.Dataset$;
+import org.apache.spark.sql.Encoder;
+import org.apache.spark.sql.Row;
+import org.apache.spark.sql.SparkSession;
+import org.apache.spark.sql.catalyst.analysis.GetColumnByOrdinal;
+import org.apache.spark.sql.catalyst.encoders.ExpressionEncoder;
+import org.apache.spark.sql.catalyst.expressions.BoundReference;
+import org.apache.spark.sql.catalyst.expressions.Expression;
+import org.apache.spark.sql.catalyst.expressions.objects.MapObjects$;
+import org.apache.spark.sql.catalyst.expressions.objects.UnresolvedMapObjects;
+import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
+import org.apache.spark.sql.types.ObjectType;
+import org.apache.spark.sql.types.StringType;
+import org.apache.spark.unsafe.types.UTF8String;
+import scala.Option;
+import scala.reflect.ClassTag;
+
+/** All that is written differently for Spark 3.5. Its twin serves Spark 4.x. */
+public final class SparkLine {
+  /** The jar that this class is in. A constant, so reading it does not load the class. */
+  public static final String JAR = "reservoir-spark-3.5_2.12";
+
+  private SparkLine() {}
+
+  /** Returns the string's bytes, as Spark 3.5 has no collations. */
+  public static byte[] collationKey(UTF8String text, StringType type) {
+    return text.getBytes();
+  }
+
+  public static Dataset<Row> dataFrame(SparkSession spark, LogicalPlan plan) {
+    return Dataset$.MODULE$.ofRows(spark, plan);
+  }
+
+  public static <T> ExpressionEncoder<T> expressionEncoder(Encoder<T> encoder) {
+    return (ExpressionEncoder<T>) encoder;
+  }
+
+  /** An encoder here is only its two expressions, so each is mapped over the list. */
+  public static <T> Encoder<List<T>> listEncoder(Encoder<T> element) {
+    Expression write = expressionEncoder(element).objSerializer();
+    Expression read = expressionEncoder(element).objDeserializer();
+    BoundReference object = Trees.find(write, BoundReference.class).get(0);
+    Expression writeAll =
+        MapObjects$.MODULE$.apply(
+            each -> Trees.rewrite(write, node -> node instanceof BoundReference ? each : node),
+            new BoundReference(0, new ObjectType(List.class), true),
+            object.dataType(),
+            true, // Else the optimizer drops the mapping of primitives, and leaves the list as it
+            // is.
+            Option.empty());
+    Expression readAll =
+        new UnresolvedMapObjects(
+            each -> Trees.rewrite(read, node -> node instanceof GetColumnByOrdinal ? each : node),
+            new GetColumnByOrdinal(0, writeAll.dataType()),
+            Option.apply(List.class));
+    return new ExpressionEncoder<>(writeAll, readAll, ClassTag.apply(List.class));
+  }
+}

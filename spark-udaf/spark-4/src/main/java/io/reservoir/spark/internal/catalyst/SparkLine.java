@@ -1,0 +1,45 @@
+package io.reservoir.spark.internal.catalyst;
+
+import java.util.List;
+import org.apache.spark.sql.Dataset;
+import org.apache.spark.sql.Encoder;
+import org.apache.spark.sql.Row;
+import org.apache.spark.sql.SparkSession;
+import org.apache.spark.sql.catalyst.encoders.AgnosticEncoder;
+import org.apache.spark.sql.catalyst.encoders.AgnosticEncoders;
+import org.apache.spark.sql.catalyst.encoders.ExpressionEncoder;
+import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
+import org.apache.spark.sql.catalyst.util.CollationFactory;
+import org.apache.spark.sql.types.StringType;
+import org.apache.spark.unsafe.types.UTF8String;
+import scala.reflect.ClassTag;
+
+/** All that is written differently for Spark 4.x. Its twin serves Spark 3.5. */
+public final class SparkLine {
+  /** The jar that this class is in. A constant, so reading it does not load the class. */
+  public static final String JAR = "reservoir-spark-4_2.13";
+
+  private SparkLine() {}
+
+  /** Returns bytes that are equal exactly for strings that the type holds equal. */
+  public static byte[] collationKey(UTF8String text, StringType type) {
+    return CollationFactory.getCollationKeyBytes(text, type.collationId());
+  }
+
+  public static Dataset<Row> dataFrame(SparkSession spark, LogicalPlan plan) {
+    return org.apache.spark.sql.classic.Dataset$.MODULE$.ofRows(
+        (org.apache.spark.sql.classic.SparkSession) spark, plan);
+  }
+
+  public static <T> ExpressionEncoder<T> expressionEncoder(Encoder<T> encoder) {
+    return encoder instanceof ExpressionEncoder<T> already
+        ? already
+        : ExpressionEncoder.apply(AgnosticEncoders.agnosticEncoderFor(encoder));
+  }
+
+  public static <T> Encoder<List<T>> listEncoder(Encoder<T> element) {
+    AgnosticEncoder<T> agnostic = AgnosticEncoders.agnosticEncoderFor(element);
+    return new AgnosticEncoders.IterableEncoder<>(
+        ClassTag.<List<T>>apply(List.class), agnostic, agnostic.nullable(), false);
+  }
+}

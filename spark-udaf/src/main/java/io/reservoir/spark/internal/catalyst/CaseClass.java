@@ -1,0 +1,31 @@
+package io.reservoir.spark.internal.catalyst;
+
+import java.util.List;
+import org.jspecify.annotations.Nullable;
+import scala.Product;
+
+/** What Scala generates for a case class, which Catalyst expects of every tree node. */
+public interface CaseClass extends Product {
+  /** Returns the constructor's arguments, in its order. They define equality. */
+  List<Object> fields();
+
+  @Override
+  default int productArity() {
+    return fields().size();
+  }
+
+  @Override
+  default Object productElement(int n) {
+    return fields().get(n);
+  }
+
+  @Override
+  default boolean canEqual(Object other) {
+    return other.getClass() == getClass();
+  }
+
+  /** Implements {@code equals}, which an interface cannot. */
+  default boolean hasFieldsOf(@Nullable Object other) {
+    return other instanceof CaseClass node && canEqual(node) && fields().equals(node.fields());
+  }
+}

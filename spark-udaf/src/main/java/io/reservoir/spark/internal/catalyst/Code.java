@@ -1,0 +1,35 @@
+package io.reservoir.spark.internal.catalyst;
+
+import java.util.List;
+import org.apache.spark.sql.catalyst.expressions.codegen.CodeBlock;
+import org.apache.spark.sql.catalyst.expressions.codegen.CodegenContext;
+import org.apache.spark.sql.catalyst.expressions.codegen.ExprCode;
+import org.apache.spark.sql.catalyst.expressions.codegen.FalseLiteral$;
+
+/** Helps to generate code without Scala's string interpolation. */
+public final class Code {
+  private Code() {}
+
+  /** Returns code that leaves a value, never null, in {@code result}'s variable. */
+  public static ExprCode notNull(ExprCode result, String code) {
+    return new ExprCode(
+        new CodeBlock(Scala.seq(List.of(code)), Scala.seq(List.of())),
+        FalseLiteral$.MODULE$,
+        result.value());
+  }
+
+  /**
+   * Returns a field that holds an object of ours. Seeds go this way too: as literals they would
+   * make each query's code unique, to be compiled and warmed up anew.
+   */
+  public static String reference(CodegenContext context, Object object) {
+    String type = object.getClass().getName();
+    return field(context, type, context.addReferenceObj("reservoir", object, type));
+  }
+
+  /** Returns a new field of the generated class. */
+  public static String field(CodegenContext context, String type, String initial) {
+    return context.addMutableState(
+        type, "reservoirField", name -> name + " = " + initial + ";", true, true);
+  }
+}

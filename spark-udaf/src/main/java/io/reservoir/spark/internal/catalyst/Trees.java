@@ -1,0 +1,81 @@
+package io.reservoir.spark.internal.catalyst;
+
+import java.util.ArrayList;
+import java.util.List;
+import java.util.function.UnaryOperator;
+import org.apache.spark.sql.catalyst.expressions.Alias;
+import org.apache.spark.sql.catalyst.expressions.Attribute;
+import org.apache.spark.sql.catalyst.expressions.AttributeReference;
+import org.apache.spark.sql.catalyst.expressions.BoundReference;
+import org.apache.spark.sql.catalyst.expressions.ExprId;
+import org.apache.spark.sql.catalyst.expressions.Expression;
+import org.apache.spark.sql.catalyst.expressions.NamedExpression;
+import org.apache.spark.sql.catalyst.plans.QueryPlan;
+import org.apache.spark.sql.catalyst.trees.TreeNode;
+import org.apache.spark.sql.types.DataType;
+import org.apache.spark.sql.types.Metadata;
+import scala.Option;
+
+/** Builds, searches and rewrites Catalyst trees without partial functions or default arguments. */
+public final class Trees {
+  private Trees() {}
+
+  /** Applies a rule to each node, children first. */
+  public static <T extends TreeNode<T>> T rewrite(T tree, UnaryOperator<T> rule) {
+    return rule.apply(tree.mapChildren(child -> rewrite(child, rule)));
+  }
+
+  /** Applies a rule to each expression of one plan node, at any depth. */
+  public static <P extends QueryPlan<P>> P rewriteExpressions(
+      P node, UnaryOperator<Expression> rule) {
+    @SuppressWarnings("unchecked") // The Scala signature says this.type.
+    P rewritten = (P) node.mapExpressions(expression -> rewrite(expression, rule));
+    return rewritten;
+  }
+
+  /** Returns the nodes of a class, parents first. */
+  public static <T extends TreeNode<T>, N> List<N> find(T tree, Class<N> wanted) {
+    List<N> found = new ArrayList<>();
+    if (wanted.isInstance(tree)) {
+      found.add(wanted.cast(tree));
+    }
+    Scala.<T>list(tree.children()).forEach(child -> found.addAll(find(child, wanted)));
+    return found;
+  }
+
+  /** Returns the expressions of a class in one plan node. */
+  public static <N> List<N> findExpressions(QueryPlan<?> node, Class<N> wanted) {
+    return Scala.<Expression>list(node.expressions()).stream()
+        .flatMap(expression -> find(expression, wanted).stream())
+        .toList();
+  }
+
+  public static Attribute attribute(String name, DataType type, boolean nullable) {
+    return new AttributeReference(
+        name, type, nullable, Metadata.empty(), NamedExpression.newExprId(), Scala.seq(List.of()));
+  }
+
+  public static Alias alias(Expression child, String name) {
+    return new Alias(
+        child,
+        name,
+        NamedExpression.newExprId(),
+        Scala.seq(List.of()),
+        Option.empty(),
+        Scala.seq(List.of()));
+  }
+
+  /** Replaces the attributes in an expression by their positions in an input row. */
+  public static Expression bind(Expression expression, List<? extends Attribute> input) {
+    List<ExprId> ids = input.stream().map(Attribute::exprId).toList();
+    return rewrite(
+        expression,
+        node -> {
+          if (!(node instanceof AttributeReference attribute)) {
+            return node;
+          }
+          int at = ids.indexOf(attribute.exprId());
+          return new BoundReference(at, attribute.dataType(), input.get(at).nullable());
+        });
+  }
+}

@@ -1,0 +1,52 @@
+package io.reservoir.spark.internal.job;
+
+import java.util.List;
+import org.apache.commons.lang3.exception.ExceptionUtils;
+import org.apache.spark.sql.AnalysisException;
+
+/** Boils a failure down to one line for the user. */
+final class Explanation {
+  private static final int LONGEST = 700;
+
+  private Explanation() {}
+
+  static String of(Throwable failure) {
+    List<Throwable> chain = ExceptionUtils.getThrowableList(failure);
+    Throwable root = chain.get(chain.size() - 1);
+    String cause = message(root);
+    for (Throwable link : chain) {
+      String message = message(link);
+      if (link.getClass() == IllegalArgumentException.class) {
+        return message; // The project's own, written for the user.
+      } else if (message.startsWith("[DATA_SOURCE_NOT_FOUND]")) {
+        return message.replaceFirst("\\. (Please|Make).*", "")
+            + ". Check --format, or add that source's library with --packages";
+      } else if (message.startsWith("[CAST_INVALID_INPUT]")) {
+        return message.replaceFirst(" Correct the value.*", "")
+            + " If it marks a missing value, pass --option nullValue=TEXT; else cast the column yourself.";
+      } else if (link instanceof AnalysisException) {
+        return message;
+      } else if (message.matches("\\[(FAILED_READ_FILE|CANNOT_READ_FILE).*") && link != root) {
+        cause = message + " " + message(root);
+      }
+    }
+    return cause;
+  }
+
+  /** Leaves out the plan, the query's echo and any stack trace that Spark puts into a message. */
+  private static String message(Throwable failure) {
+    String message =
+        failure instanceof AnalysisException analysis
+            ? analysis.getSimpleMessage()
+            : failure.getMessage();
+    if (message == null || failure instanceof Error) {
+      message = failure.toString();
+    }
+    message =
+        message
+            .split("\n+(== |\tat |Driver stacktrace)", 2)[0]
+            .replaceAll(" ?SQLSTATE: \\w{5}", "")
+            .strip();
+    return message.length() <= LONGEST ? message : message.substring(0, LONGEST) + " ...";
+  }
+}

@@ -1,0 +1,64 @@
+package io.reservoir.spark.internal.job;
+
+import io.reservoir.spark.internal.catalyst.SparkLine;
+import io.reservoir.spark.internal.output.Terminal;
+import picocli.CommandLine;
+import picocli.CommandLine.Command;
+import picocli.CommandLine.ScopeType;
+
+/** The entry point of the jar, for spark-submit and for the reservoir commands. */
+@Command(
+    name = "reservoir",
+    description = "Exact-size random samples with Apache Spark.",
+    mixinStandardHelpOptions = true,
+    versionProvider = Main.Version.class,
+    scope = ScopeType.INHERIT,
+    sortOptions = false,
+    usageHelpWidth = 100)
+public final class Main {
+  private Main() {}
+
+  static final class Version implements CommandLine.IVersionProvider {
+    @Override
+    public String[] getVersion() {
+      return new String[] {
+        SparkLine.JAR + " " + Main.class.getPackage().getImplementationVersion()
+      };
+    }
+  }
+
+  public static void main(String[] arguments) {
+    int status = run(Terminal.system(), arguments);
+    if (status != 0) { // A cluster manager takes any call of exit for a failure.
+      System.exit(status);
+    }
+  }
+
+  /** Runs a command, and returns 0 if it is done, 1 if it failed and 2 for wrong usage. */
+  static int run(Terminal terminal, String... arguments) {
+    int status =
+        new CommandLine(new Main())
+            .addSubcommand(new SampleCommand(terminal))
+            .addSubcommand(new SqlCommand(terminal))
+            .setOut(terminal.out())
+            .setErr(terminal.err())
+            .setExpandAtFiles(false)
+            .setCaseInsensitiveEnumValuesAllowed(true)
+            .setUnmatchedOptionsAllowedAsOptionParameters(true)
+            .setParameterExceptionHandler(
+                (wrong, all) -> {
+                  String command = wrong.getCommandLine().getCommandSpec().qualifiedName();
+                  terminal.say(
+                      command
+                          + ": "
+                          + String.valueOf(wrong.getMessage()).replaceFirst("^Error: ", ""));
+                  CommandLine.UnmatchedArgumentException.printSuggestions(wrong, terminal.err());
+                  terminal.say("Try '" + command + " --help'.");
+                  return CommandLine.ExitCode.USAGE;
+                })
+            .execute(arguments);
+    terminal.out().flush();
+    terminal.err().flush();
+    return status;
+  }
+}

@@ -1,0 +1,133 @@
+package io.reservoir.spark.internal.job;
+
+import io.reservoir.spark.internal.input.Format;
+import io.reservoir.spark.internal.input.Inputs;
+import io.reservoir.spark.internal.output.Destination;
+import io.reservoir.spark.internal.output.Terminal;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Locale;
+import java.util.Objects;
+import java.util.Set;
+import java.util.TreeSet;
+import java.util.regex.Matcher;
+import java.util.regex.Pattern;
+import org.apache.spark.sql.Dataset;
+import org.apache.spark.sql.Row;
+import org.apache.spark.sql.SparkSession;
+import org.apache.spark.storage.StorageLevel;
+import org.jspecify.annotations.Nullable;
+import picocli.CommandLine.Command;
+import picocli.CommandLine.Option;
+import picocli.CommandLine.Parameters;
+
+/** {@code reservoir sql}. */
+@Command(
+    name = "sql",
+    description = "Runs Spark SQL, with Reservoir's functions, over files.",
+    footer = {
+      "%nExamples:",
+      "  reservoir sql --table events=events.csv \\",
+      "    \"SELECT country, reservoir_sample(user_id, 100) FROM events GROUP BY country\"",
+      "  reservoir sql -f daily.sql --table orders=lake/orders --output sketches.parquet"
+    })
+final class SqlCommand extends Job {
+  /** A string, a quoted name, a comment, or else the semicolon that ends a statement. */
+  private static final Pattern TOKEN =
+      Pattern.compile(
+          "(?s)\\b[rR]'[^']*+'|'(?:[^'\\\\]++|\\\\.)*+'|\"(?:[^\"\\\\]++|\\\\.)*+\"|`[^`]*+`|(--[^\\r\\n]*+|/\\*.*?\\*/)|;");
+
+  @Parameters(
+      arity = "0..1",
+      paramLabel = "QUERY",
+      description = "One or more statements. The last one gives the result.")
+  private @Nullable String query;
+
+  @Option(
+      names = "-f",
+      paramLabel = "FILE",
+      order = 1,
+      description = "Read the statements from a file.")
+  private @Nullable String file;
+
+  @Option(
+      names = "--table",
+      paramLabel = "NAME=PATH",
+      order = 2,
+      description = "Make a file, folder or pattern a table.")
+  private List<String> tables = new ArrayList<>();
+
+  SqlCommand(Terminal terminal) {
+    super(terminal);
+  }
+
+  @Override
+  void checkUsage() {
+    if ((query == null) == (file == null)) {
+      throw wrongUsage("give either a QUERY or -f FILE");
+    }
+    Set<String> names = new TreeSet<>(String.CASE_INSENSITIVE_ORDER);
+    for (String table : tables) {
+      if (!table.matches("(?s)[^=]+=.+")) {
+        throw wrongUsage("--table must be NAME=PATH, but got " + table);
+      } else if (!names.add(table.split("=", 2)[0])) {
+        throw wrongUsage("--table names " + table.split("=", 2)[0] + " twice");
+      }
+    }
+  }
+
+  @Override
+  void run(SparkSession spark, Inputs inputs, Destination destination) throws Exception {
+    List<String> statements =
+        statements(query != null ? query : inputs.script(Objects.requireNonNull(file)));
+    if (statements.isEmpty()) {
+      throw new IllegalArgumentException("there is no statement to run");
+    }
+    for (String table : tables) {
+      String[] nameAndPath = table.split("=", 2);
+      inputs
+          .reading(() -> inputs.open(List.of(nameAndPath[1]), true))
+          .rows()
+          .createOrReplaceTempView("`" + nameAndPath[0].replace("`", "``") + "`");
+    }
+    Dataset<Row> result = spark.emptyDataFrame();
+    destination.check(inputs.places(), result);
+    for (String statement : statements) {
+      result = TextComparisons.asNumbers(spark.sql(statement));
+    }
+    if (result.columns().length == 0) {
+      return;
+    }
+    destination.check(inputs.places(), result);
+    try {
+      // Run to the end first, so that a failure leaves no half of a result behind.
+      long rows = result.persist(StorageLevel.DISK_ONLY()).count();
+      destination.write(result, Format.PARQUET);
+      if (output != null) {
+        terminal.say(String.format(Locale.ROOT, "Rows written: %,d, to %s", rows, destination));
+      }
+    } finally {
+      result.unpersist();
+    }
+  }
+
+  /** Splits at semicolons, and leaves out what has only comments. */
+  private static List<String> statements(String script) {
+    List<String> statements = new ArrayList<>();
+    String ended = script + "\n;";
+    int start = 0;
+    for (Matcher token = TOKEN.matcher(ended); token.find(); ) {
+      if (token.group().equals(";")) {
+        statements.add(ended.substring(start, token.start()).strip());
+        start = token.end();
+      }
+    }
+    statements.removeIf(
+        statement ->
+            TOKEN
+                .matcher(statement)
+                .replaceAll(token -> token.group(1) == null ? "x" : "")
+                .isBlank());
+    return statements;
+  }
+}

@@ -1,0 +1,141 @@
+package io.reservoir.spark.internal.plan;
+
+import io.reservoir.spark.internal.aggregate.SampleAggregate;
+import io.reservoir.spark.internal.catalyst.Code;
+import io.reservoir.spark.internal.catalyst.Scala;
+import io.reservoir.spark.internal.catalyst.Trees;
+import java.util.ArrayList;
+import java.util.Collections;
+import java.util.List;
+import org.apache.spark.sql.catalyst.expressions.BoundReference;
+import org.apache.spark.sql.catalyst.expressions.Expression;
+import org.apache.spark.sql.catalyst.expressions.codegen.CodeGenerator;
+import org.apache.spark.sql.catalyst.expressions.codegen.CodegenContext;
+import org.apache.spark.sql.catalyst.expressions.codegen.EmptyBlock$;
+import org.apache.spark.sql.catalyst.expressions.codegen.ExprCode;
+import org.apache.spark.sql.catalyst.expressions.codegen.GenerateUnsafeProjection;
+
+/**
+ * Generates the fast path's code for one input row: find the group, compare the luck, and only then
+ * read and copy the value. Columns that only a rejected row's value needs are never read.
+ */
+final class SamplingCode {
+  private final CodegenContext context;
+  private final PartialStep step;
+  private final String table;
+  private final List<ExprCode> input;
+  private final String record;
+
+  SamplingCode(CodegenContext context, PartialStep step, String table, List<ExprCode> input) {
+    this.context = context;
+    this.step = step;
+    this.table = table;
+    this.input = input;
+    this.record = context.freshName("record");
+  }
+
+  String generate() {
+    StringBuilder code = new StringBuilder(findGroup());
+    for (int sample = 0; sample < step.samples.size(); sample++) {
+      code.append(sample(sample));
+    }
+    return code.append(step.riderUpdates.isEmpty() ? "" : riders()).toString();
+  }
+
+  private String findGroup() {
+    if (step.keys.isEmpty()) {
+      return "int %s = %s.onlyRecord();\n".formatted(record, table);
+    }
+    ExprCode key = project(step.keys, input);
+    return "%s\nint %s = %s.record(%s);\n".formatted(key.code(), record, table, key.value());
+  }
+
+  /** Generates the steps of {@link SampleAggregate#update}, as a block that a row can leave. */
+  private String sample(int sample) {
+    SampleAggregate function = step.samples.get(sample);
+    String label = context.freshName("sample");
+    String where = record + ", " + sample;
+    StringBuilder code = new StringBuilder();
+
+    ExprCode filter = evaluate(step.filters.get(sample), input, code);
+    code.append("if (%s || !%s) break %s;\n".formatted(filter.isNull(), filter.value(), label));
+
+    Expression value = function.value();
+    ExprCode early = value.nullable() ? evaluate(value, input, code) : null;
+    if (early != null) {
+      code.append("if (%s) break %s;\n".formatted(early.isNull(), label));
+    }
+
+    String weight = "1.0D";
+    if (function.spec().weighted()) {
+      ExprCode stated = evaluate(function.weight(), input, code);
+      weight = stated.value().toString();
+      code.append(
+          "if (%s || !%s.isDrawable(%s)) break %s;\n"
+              .formatted(
+                  stated.isNull(), Code.reference(context, function.sampler()), weight, label));
+    }
+    if (function.spec().hasKForEachGroup()) {
+      ExprCode k = evaluate(function.k(), input, code);
+      code.append("%s.requireK(%s, %s, %s);\n".formatted(table, where, k.isNull(), k.value()));
+    }
+    String entry = where + ", " + evaluate(function.luck(), input, code).value();
+    String weighted = entry + ", " + weight;
+    code.append(
+        "if (!%s.admits(%s)) break %s;\n"
+            .formatted(table, function.spec().weighted() ? weighted : entry, label));
+
+    ExprCode row =
+        early != null
+            ? project(List.of(new BoundReference(0, value.dataType(), false)), List.of(done(early)))
+            : project(List.of(value), readColumnsOf(value, code));
+    code.append("%s\n%s.offer(%s, %s);\n".formatted(row.code(), table, weighted, row.value()));
+    return "%s: do {\n%s} while (false);\n".formatted(label, code);
+  }
+
+  /** Computes all riders' next values from the old ones, and then stores them. */
+  private String riders() {
+    String buffer = context.freshName("riders");
+    List<ExprCode> variables =
+        Scala.concat(Collections.nCopies(step.riderUpdates.size(), null), input);
+    StringBuilder compute = new StringBuilder();
+    StringBuilder store = new StringBuilder();
+    for (int i = 0; i < step.riderUpdates.size(); i++) {
+      Expression update = step.riderUpdates.get(i);
+      context.INPUT_ROW_$eq(buffer);
+      ExprCode next = evaluate(update, variables, compute);
+      store
+          .append(CodeGenerator.updateColumn(buffer, update.dataType(), i, next, true, false))
+          .append('\n');
+    }
+    context.INPUT_ROW_$eq(null);
+    return "UnsafeRow %s = %s.riders(%s);\n%s%s".formatted(buffer, table, record, compute, store);
+  }
+
+  /** Reads the columns that were left unread, for the current block alone. */
+  private List<ExprCode> readColumnsOf(Expression value, StringBuilder code) {
+    List<ExprCode> variables = new ArrayList<>(input);
+    for (BoundReference column : Trees.find(value, BoundReference.class)) {
+      ExprCode variable = variables.get(column.ordinal());
+      code.append(variable.code()).append('\n');
+      variables.set(column.ordinal(), done(variable));
+    }
+    return variables;
+  }
+
+  private ExprCode evaluate(Expression expression, List<ExprCode> variables, StringBuilder code) {
+    context.currentVars_$eq(Scala.seq(variables));
+    ExprCode result = expression.genCode(context);
+    code.append(result.code()).append('\n');
+    return result;
+  }
+
+  private ExprCode project(List<Expression> expressions, List<ExprCode> variables) {
+    context.currentVars_$eq(Scala.seq(variables));
+    return GenerateUnsafeProjection.createCode(context, Scala.seq(expressions), false);
+  }
+
+  private static ExprCode done(ExprCode variable) {
+    return new ExprCode(EmptyBlock$.MODULE$, variable.isNull(), variable.value());
+  }
+}

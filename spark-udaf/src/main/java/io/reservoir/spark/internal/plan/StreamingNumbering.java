@@ -1,0 +1,40 @@
+package io.reservoir.spark.internal.plan;
+
+import io.reservoir.spark.internal.aggregate.SampleAggregate;
+import io.reservoir.spark.internal.aggregate.SampleSpec;
+import io.reservoir.spark.internal.catalyst.Failures;
+import io.reservoir.spark.internal.catalyst.Scala;
+import io.reservoir.spark.internal.catalyst.Trees;
+import org.apache.spark.sql.catalyst.plans.logical.Aggregate;
+import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
+import org.apache.spark.sql.catalyst.plans.logical.Project;
+import org.apache.spark.sql.catalyst.rules.Rule;
+
+/**
+ * Numbers the rows of streaming aggregations. Spark plans those before it asks {@link
+ * SamplingStrategy}, so this happens in the optimizer.
+ */
+public final class StreamingNumbering extends Rule<LogicalPlan> {
+  @Override
+  public LogicalPlan apply(LogicalPlan plan) {
+    return plan.isStreaming() ? Trees.rewrite(plan, StreamingNumbering::number) : plan;
+  }
+
+  private static LogicalPlan number(LogicalPlan node) {
+    if (!(node instanceof Aggregate aggregate && node.isStreaming())) {
+      return node;
+    }
+    for (SampleAggregate function : Trees.findExpressions(node, SampleAggregate.class)) {
+      SampleSpec spec = function.spec();
+      if (spec.byId() && spec.seeding() != SampleSpec.Seeding.GIVEN) {
+        throw Failures.atAnalysis(
+            spec.name(), "in a stream, id needs a seed, or a restart would change each id's luck");
+      }
+    }
+    RowNumbering numbering = new RowNumbering(Scala.list(aggregate.groupingExpressions()), false);
+    LogicalPlan lucky = numbering.addLuck(node);
+    return numbering.needsProjection()
+        ? lucky.mapChildren(input -> new Project(numbering.projection(input), input))
+        : lucky;
+  }
+}

@@ -1,0 +1,205 @@
+package io.reservoir.spark.internal.rows;
+
+import static io.reservoir.spark.internal.rows.Names.GROUP;
+import static io.reservoir.spark.internal.rows.Names.ID;
+import static io.reservoir.spark.internal.rows.Names.ID_LUCK;
+import static io.reservoir.spark.internal.rows.Names.INPUT_ROWS;
+import static io.reservoir.spark.internal.rows.Names.K;
+import static io.reservoir.spark.internal.rows.Names.POSITION;
+import static io.reservoir.spark.internal.rows.Names.ROW;
+import static io.reservoir.spark.internal.rows.Names.SIZE;
+import static io.reservoir.spark.internal.rows.Names.WEIGHT;
+import static io.reservoir.spark.internal.rows.Names.key;
+import static org.apache.spark.sql.functions.broadcast;
+import static org.apache.spark.sql.functions.call_function;
+import static org.apache.spark.sql.functions.coalesce;
+import static org.apache.spark.sql.functions.col;
+import static org.apache.spark.sql.functions.count;
+import static org.apache.spark.sql.functions.get;
+import static org.apache.spark.sql.functions.lit;
+import static org.apache.spark.sql.functions.max;
+import static org.apache.spark.sql.functions.posexplode_outer;
+import static org.apache.spark.sql.functions.size;
+import static org.apache.spark.sql.functions.struct;
+
+import io.reservoir.core.internal.Luck;
+import io.reservoir.core.internal.Rules;
+import io.reservoir.spark.internal.aggregate.SampleSpec;
+import io.reservoir.spark.internal.catalyst.Scala;
+import io.reservoir.spark.internal.catalyst.SparkLine;
+import io.reservoir.spark.internal.catalyst.Trees;
+import io.reservoir.spark.internal.value.ValueLuck;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.List;
+import java.util.stream.IntStream;
+import org.apache.spark.network.util.JavaUtils;
+import org.apache.spark.sql.Column;
+import org.apache.spark.sql.Dataset;
+import org.apache.spark.sql.Row;
+import org.apache.spark.sql.catalyst.expressions.Attribute;
+import org.apache.spark.sql.catalyst.expressions.Expression;
+import org.apache.spark.sql.catalyst.expressions.NamedExpression;
+import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
+import org.apache.spark.sql.catalyst.plans.logical.Project;
+import org.apache.spark.sql.types.DataType;
+import org.apache.spark.sql.types.IntegralType;
+import org.apache.spark.sql.types.NumericType;
+import org.apache.spark.sql.types.StructType;
+
+/**
+ * Plans a row sample. A group's sample that fits a row with ease is drawn by {@code
+ * reservoir_sample} and exploded; a larger one goes through {@link LargeSample}. Both keep the k
+ * smallest of the same keys.
+ */
+final class RowPlan {
+  static final String ONE_ROW_BYTES = "spark.reservoir.rows.maxSampleBytesInOneRow";
+
+  private final RowSpec spec;
+  private final StructType schema;
+  private final Dataset<Row> input;
+
+  RowPlan(Dataset<Row> extended, RowSpec spec) {
+    if (extended.isStreaming()) {
+      throw new IllegalArgumentException(
+          "rows cannot be sampled from a stream: use reservoir_sample in a streaming aggregation,"
+              + " or sample inside foreachBatch");
+    }
+    int width = extended.columns().length - spec.extraColumns();
+    this.spec = spec;
+    this.schema = new StructType(Arrays.copyOf(extended.schema().fields(), width));
+    this.input = prepare(extended, width);
+  }
+
+  Drawn draw() {
+    long mostInOneRow = mostInOneRow();
+    boolean bounded = spec.size() != RowSpec.Size.COLUMN && spec.size() != RowSpec.Size.BALANCED;
+    boolean allFit = bounded && spec.rows() <= mostInOneRow;
+    Dataset<Row> drawn;
+    if (spec.size() == RowSpec.Size.CONSTANT && allFit) {
+      drawn = inOneRow(input, lit(spec.rows()));
+    } else if (spec.size() == RowSpec.Size.CONSTANT && !spec.replace()) {
+      drawn = spread(input.withColumn(K, lit(spec.rows())), spec);
+    } else {
+      Dataset<Row> quotas = Quotas.of(input, spec);
+      if (spec.size() == RowSpec.Size.CONSTANT && !allFit) {
+        drawn = spread(join(quotas), spec);
+      } else if (allFit) {
+        drawn = inOneRow(join(quotas), col(K));
+      } else {
+        // Each group takes the way that its quota calls for, and Spark drops a way that none takes.
+        // Both number their rows from 0, so they need a seed each.
+        RowSpec other = spec.byId() ? spec : spec.withSeed(Luck.stream(spec.seed()));
+        drawn =
+            inOneRow(join(quotas.where(col(K).leq(mostInOneRow))), col(K))
+                .union(spread(join(quotas.where(col(K).gt(mostInOneRow))), other));
+      }
+    }
+    return new Drawn(drawn, schema, spec);
+  }
+
+  /** Returns the columns that tell groups apart. */
+  static Column[] keys(RowSpec spec) {
+    return IntStream.range(0, spec.keys()).mapToObj(i -> col(key(i))).toArray(Column[]::new);
+  }
+
+  /** Adds {@link Names#GROUP} to a DataFrame that has the keys. */
+  static Dataset<Row> withGroup(Dataset<Row> keyed, RowSpec spec) {
+    List<String> keys = IntStream.range(0, spec.keys()).mapToObj(Names::key).toList();
+    return withLuck(keyed, GROUP, Luck.at(spec.seed(), -1), keys);
+  }
+
+  private Dataset<Row> prepare(Dataset<Row> extended, int width) {
+    List<String> fields = IntStream.range(0, width).mapToObj(Names::field).toList();
+    List<String> names = new ArrayList<>(fields);
+    IntStream.range(0, spec.keys()).mapToObj(Names::key).forEach(names::add);
+    names.addAll(spec.weighted() ? List.of(WEIGHT) : List.of());
+    names.addAll(spec.byId() ? List.of(ID) : List.of());
+    names.addAll(spec.size() == RowSpec.Size.COLUMN ? List.of(K) : List.of());
+    Dataset<Row> named = extended.toDF(names.toArray(String[]::new));
+    if (spec.weighted()) {
+      requireType(named, WEIGHT, NumericType.class, "a number");
+    }
+    if (spec.size() == RowSpec.Size.COLUMN) {
+      requireType(named, K, IntegralType.class, "an integer");
+    }
+    named =
+        named
+            .withColumn(
+                ROW, struct(fields.stream().map(field -> col(field)).toArray(Column[]::new)))
+            .withColumn(WEIGHT, spec.weighted() ? col(WEIGHT).cast("double") : lit(1.0));
+    return spec.byId() ? withLuck(named, ID_LUCK, spec.seed(), List.of(ID)) : named;
+  }
+
+  private Dataset<Row> join(Dataset<Row> quotas) {
+    return withGroup(input, spec).drop(K).join(broadcast(quotas), GROUP);
+  }
+
+  private Dataset<Row> inOneRow(Dataset<Row> rows, Column k) {
+    Dataset<Row> groups =
+        rows.groupBy(keys(spec))
+            .agg(sample(k).as("sample"), max(k).cast("long").as(K), count(lit(1)).as(INPUT_ROWS));
+    return withGroup(groups, spec)
+        .select(
+            posexplode_outer(col("sample")).as(new String[] {POSITION, ROW}),
+            size(col("sample")).as(SIZE),
+            col(GROUP),
+            col(K),
+            col(INPUT_ROWS))
+        .select(
+            col(ROW),
+            col(GROUP),
+            col(K),
+            coalesce(col(POSITION), lit(0)).cast("long").as(POSITION),
+            col(SIZE).cast("long"),
+            col(INPUT_ROWS));
+  }
+
+  private Dataset<Row> spread(Dataset<Row> rows, RowSpec seeded) {
+    rows = withGroup(rows.drop(GROUP), spec).withColumn(INPUT_ROWS, lit(1L));
+    if (spec.byId()) {
+      // One row for each id, and the one that the SQL function would keep.
+      rows =
+          rows.groupBy(GROUP, K, ID_LUCK)
+              .agg(
+                  get(sample(lit(1)), lit(0)).as(ROW),
+                  max(WEIGHT).as(WEIGHT),
+                  count(lit(1)).as(INPUT_ROWS));
+    }
+    return LargeSample.of(rows, seeded);
+  }
+
+  private Column sample(Column k) {
+    return call_function(
+        SampleSpec.SAMPLE_NAME,
+        col(ROW),
+        k,
+        lit(spec.seed()),
+        spec.weighted() ? col(WEIGHT) : lit(null),
+        spec.byId() ? col(ID) : lit(null),
+        lit(spec.replace()));
+  }
+
+  private long mostInOneRow() {
+    String setting = input.sparkSession().conf().get(ONE_ROW_BYTES, "16m");
+    long rowBytes = 32L + 8L * schema.size() + schema.defaultSize();
+    return Math.min(Rules.MAX_K, JavaUtils.byteStringAsBytes(setting) / rowBytes);
+  }
+
+  private static Dataset<Row> withLuck(Dataset<Row> rows, String name, long seed, List<String> of) {
+    LogicalPlan plan = rows.queryExecution().analyzed();
+    List<Attribute> columns = Scala.list(plan.output());
+    Expression luck =
+        ValueLuck.of(seed, columns.stream().filter(c -> of.contains(c.name())).toList());
+    List<NamedExpression> projection = Scala.concat(columns, List.of(Trees.alias(luck, name)));
+    return SparkLine.dataFrame(rows.sparkSession(), new Project(Scala.seq(projection), plan));
+  }
+
+  private static void requireType(Dataset<Row> rows, String name, Class<?> wanted, String what) {
+    DataType type = rows.schema().apply(name).dataType();
+    if (!wanted.isInstance(type)) {
+      throw new IllegalArgumentException(
+          name + " must be " + what + ", but is of type " + type.sql());
+    }
+  }
+}

@@ -1,0 +1,5 @@
+/** The row sampler: DataFrame in, sampled rows out. */
+@NullMarked
+package io.reservoir.spark.internal.rows;
+
+import org.jspecify.annotations.NullMarked;

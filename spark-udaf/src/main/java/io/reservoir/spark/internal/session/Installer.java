@@ -1,0 +1,64 @@
+package io.reservoir.spark.internal.session;
+
+import io.reservoir.spark.internal.aggregate.SampleSpec;
+import io.reservoir.spark.internal.catalyst.Scala;
+import io.reservoir.spark.internal.function.SqlFunction;
+import io.reservoir.spark.internal.plan.ConnectSeeds;
+import io.reservoir.spark.internal.plan.SamplingStrategy;
+import io.reservoir.spark.internal.plan.StreamingNumbering;
+import io.reservoir.spark.internal.rows.LargeSample;
+import io.reservoir.spark.internal.rows.RowsFunction;
+import java.util.Collections;
+import java.util.List;
+import java.util.Set;
+import java.util.WeakHashMap;
+import org.apache.spark.sql.ExperimentalMethods;
+import org.apache.spark.sql.SparkSession;
+import org.apache.spark.sql.SparkSessionExtensions;
+import org.apache.spark.sql.internal.SessionState;
+
+/** The two ways in: before a session exists, and while it runs. Each acts only once. */
+public final class Installer {
+  /** Spark applies an extension once for the setting and once for the service file. */
+  private static final Set<SparkSessionExtensions> INJECTED =
+      Collections.newSetFromMap(new WeakHashMap<>());
+
+  private Installer() {}
+
+  public static synchronized void inject(SparkSessionExtensions extensions) {
+    if (INJECTED.add(extensions)) {
+      SqlFunction.injectAll(extensions);
+      RowsFunction.inject(extensions);
+      extensions.injectPlannerStrategy(SamplingStrategy::new);
+      extensions.injectPlannerStrategy(spark -> new LargeSample.Strategy());
+      extensions.injectPostHocResolutionRule(spark -> new ConnectSeeds());
+      extensions.injectPreCBORule(spark -> new StreamingNumbering());
+    }
+  }
+
+  public static synchronized void register(SparkSession spark) {
+    SessionState state = spark.sessionState();
+    if (!state
+        .functionRegistry()
+        .listFunction()
+        .exists(id -> id.funcName().equals(SampleSpec.SAMPLE_NAME))) {
+      // Extensions know how each Spark version wants a function's name qualified.
+      SparkSessionExtensions extensions = new SparkSessionExtensions();
+      inject(extensions);
+      extensions.registerFunctions(state.functionRegistry());
+      extensions.registerTableFunctions(state.tableFunctionRegistry());
+    }
+    if (!state.planner().strategies().exists(SamplingStrategy.class::isInstance)) {
+      ExperimentalMethods hooks = spark.experimental();
+      hooks.extraStrategies_$eq(
+          Scala.seq(
+              Scala.concat(
+                  Scala.list(hooks.extraStrategies()),
+                  List.of(new SamplingStrategy(spark), new LargeSample.Strategy()))));
+      hooks.extraOptimizations_$eq(
+          Scala.seq(
+              Scala.concat(
+                  Scala.list(hooks.extraOptimizations()), List.of(new StreamingNumbering()))));
+    }
+  }
+}

@@ -1,0 +1,270 @@
+package io.reservoir.spark.internal.job;
+
+import static io.reservoir.spark.internal.job.Run.file;
+import static java.util.stream.Collectors.counting;
+import static java.util.stream.Collectors.groupingBy;
+import static java.util.stream.Collectors.joining;
+import static org.assertj.core.api.Assertions.assertThat;
+
+import io.reservoir.spark.Sparks;
+import java.io.IOException;
+import java.net.URI;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.List;
+import java.util.Map;
+import java.util.TreeMap;
+import java.util.stream.IntStream;
+import java.util.stream.Stream;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
+import org.junit.jupiter.params.provider.ValueSource;
+
+/** The commands' options, their output, and their care for what exists. */
+class CommandLineTest {
+  private final Path folder = Sparks.temporaryFolder();
+
+  /** Classes a, b and c of 60, 30 and 3 rows. */
+  private final Path input =
+      file(
+          folder.resolve("data/in.csv"),
+          IntStream.range(0, 93)
+              .mapToObj(i -> i + "," + (i < 60 ? "a" : i < 90 ? "b" : "c") + "\n")
+              .collect(joining("", "id,class\n", "")));
+
+  private static Map<String, Long> classes(List<String> lines) {
+    return lines.stream()
+        .filter(line -> !line.startsWith("id,"))
+        .collect(groupingBy(line -> line.split(",", 2)[1], counting()));
+  }
+
+  private List<String> entries() {
+    return Stream.of(folder.toFile().list()).sorted().toList();
+  }
+
+  @ParameterizedTest
+  @CsvSource(
+      delimiter = '|',
+      textBlock =
+          """
+      -k 10                                    | {a=10, b=10, c=3}
+      --total 31                               | {a=20, b=10, c=1}
+      --total 31 --allocate equal              | {a=14, b=14, c=3}
+      --balance --where id<90                  | {a=30, b=30}
+      -k 5 --replace --weight IF(id<60,0,1)    | {b=5, c=5}
+      -k 5 --id int(id)%2                      | {a=2, b=2, c=2}
+      -k 10 --where id<60 --split x=4,y=1      | {a,x=8, a,y=2}
+      """)
+  void sizes(String options, String expected) {
+    assertThat(
+            new TreeMap<>(
+                classes(
+                    Run.of("sample", input, "--by", "CLASS", List.of(options.split(" "))).lines())))
+        .hasToString(expected);
+  }
+
+  @Test
+  void theSummaryHasTheSeedThatRepeatsTheRun() {
+    Run first = Run.of("sample", input, "-k", 10, "--by", "class");
+    assertThat(first.err().replaceAll(" +", " "))
+        .contains(
+            "Rows read: 93\n", "Rows written: 23,", "Groups: 3\n", "Groups smaller than k: 1\n");
+    String seed = first.err().replaceFirst("(?s).*Seed: +(\\d+).*", "$1");
+    assertThat(Run.of("sample", input, "-k", 10, "--by", "class", "--seed", seed)).isEqualTo(first);
+    assertThat(Run.of("sample", input, "-k", 10, "--by", "class").out()).isNotEqualTo(first.out());
+    Run large =
+        Run.of("sample", input, "-k", 20_000_000, "--by", "class", "--weight", "IF(id < 90, 1, 0)");
+    assertThat(large.err().replaceAll(" +", " "))
+        .contains(
+            "Rows read: 93\n", "Rows written: 90,", "Groups: 3\n", "Groups smaller than k: 3\n");
+  }
+
+  @Test
+  void splitsGoIntoSubfoldersInTheInputsFormat() {
+    Path out = folder.resolve("out");
+    Run.of(
+            "sample",
+            input,
+            "-k",
+            10,
+            "--by",
+            "class",
+            "--split",
+            "train=0.8,test=0.2",
+            "--output",
+            out)
+        .lines();
+    List<String> train = Run.of("sample", out.resolve("train/*.csv"), "-k", 99).lines();
+    List<String> test = Run.of("sample", out.resolve("test"), "-k", 99).lines();
+    assertThat(classes(train)).isEqualTo(Map.of("a", 8L, "b", 8L, "c", 2L));
+    assertThat(classes(test)).isEqualTo(Map.of("a", 2L, "b", 2L, "c", 1L));
+    assertThat(train).filteredOn(test::contains).containsExactly("id,class");
+  }
+
+  @Test
+  void textLinesTablesAndPartitionedFolders() {
+    Path lines = file(folder.resolve("a.log"), "one, two\n\n\"three\r\n");
+    assertThat(Run.of("sample", lines, lines, "-k", 9, "--output-format", "text").lines())
+        .containsExactly("", "\"three", "one, two");
+    Sparks.spark()
+        .range(20)
+        .selectExpr("id", "id % 2 AS half")
+        .write()
+        .partitionBy("half")
+        .saveAsTable("halves");
+    Path place =
+        Path.of(URI.create(Sparks.spark().table("halves").inputFiles()[0])).getParent().getParent();
+    assertThat(Run.of("sample", "default.halves", "-k", 3, "--by", "half").lines()).hasSize(7);
+    assertThat(
+            Run.of("sql", "--table", "t=" + place, "SELECT DISTINCT typeof(half) AS type FROM t")
+                .lines())
+        .containsExactly("int", "type");
+    Run.of("sample", "halves", "-k", 1, "--output", place.resolve("x"), "--overwrite")
+        .failed("lies inside the input");
+    Run.of("sql", "SELECT (SELECT max(id) FROM halves)", "--output", place, "--overwrite")
+        .failed("is the input");
+  }
+
+  @Test
+  void anEmptyResultKeepsItsColumns() {
+    Run.of("sample", input, "-k", 0, "--output", folder.resolve("none.csv")).lines();
+    Run.of(
+            "sample",
+            input,
+            "-k",
+            1,
+            "--by",
+            "class",
+            "--where",
+            "id < 0",
+            "--output",
+            folder.resolve("none.parquet"))
+        .lines();
+    assertThat(folder.resolve("none.csv")).hasContent("id,class\n");
+    assertThat(Run.of("sample", folder.resolve("none.parquet"), "--total", 1, "--by", "id").lines())
+        .containsExactly("id,class");
+  }
+
+  @Test
+  void existingOutputStaysUnlessAWholeNewOneReplacesIt() {
+    for (Path old :
+        List.of(
+            file(folder.resolve("out.csv"), "old"), file(folder.resolve("out/old.txt"), "old"))) {
+      Path out = old.endsWith("old.txt") ? old.getParent() : old;
+      Run.of("sample", input, "-k", 1, "--output", out).failed("exists. Pass --overwrite");
+      Run.of("sample", input, "-k", 1, "--weight", "id - 5", "--output", out, "--overwrite")
+          .failed("but got -5");
+      Run.of("sql", "SELECT 1, 2", "--output", out, "--output-format", "text", "--overwrite")
+          .failed("one column");
+      assertThat(old).hasContent("old");
+      Run.of("sample", input, "-k", 4, "--output", out, "--overwrite").lines();
+      assertThat(Run.of("sample", out, "-k", 99).lines()).hasSize(5);
+    }
+    assertThat(entries()).containsExactly("data", "out", "out.csv");
+  }
+
+  @Test
+  void outputThatTouchesTheInputIsAlwaysRefused() throws IOException {
+    Path link = Files.createSymbolicLink(folder.resolve("link"), input.getParent());
+    Map<List<Path>, String> clashes =
+        Map.of(
+            List.of(input, input), " is the input",
+            List.of(input, link.resolve("../data/in.csv")), " is the input",
+            List.of(link.resolve("in.csv"), input.getParent()), " holds the input",
+            List.of(input.getParent(), link.resolve("new/out")), " lies inside the input",
+            List.of(folder.resolve("data/*.csv"), folder.resolve("data/new.csv")), " is the input");
+    clashes.forEach(
+        (paths, message) -> {
+          Run.of("sample", paths.get(0), "-k", 1, "--output", paths.get(1), "--overwrite")
+              .failed(message);
+          Run.of(
+                  "sql",
+                  "--table",
+                  "t=" + paths.get(0),
+                  "SELECT 1",
+                  "--output",
+                  paths.get(1),
+                  "--overwrite")
+              .failed(message);
+        });
+    assertThat(Files.readAllLines(input)).hasSize(94);
+  }
+
+  @Test
+  void mistakesGetOneLine() {
+    Run.of("sample", folder.resolve("nope.csv"), "-k", 1)
+        .failed("there is no file, folder or table", "nope.csv");
+    Run.of("sample", "nope.csv", "-k", 1).failed("there is no file, folder or table nope.csv");
+    Run.of("sample", folder.resolve("*.orc"), "-k", 1).failed("no file matches");
+    Run.of("sample", input, "-k", 1, "--by", "id,clas")
+        .failed("no column 'clas'. Did you mean 'class'?");
+    Run.of("sample", input, "-k", 1, "--where", "id >").failed("--where id >: ", "Syntax error");
+    Run.of("sample", input, "-k", 1, "--weight", "idd").failed("--weight idd: ", "[`id`");
+    Run.of("sample", input, "-k", 1, "--option", "seperator=;").failed("no --option seperator");
+    Run.of("sample", input, "-k", 1, "--format", "xyz").failed("xyz", "--packages");
+    Run.of("sample", input, "-k", 1, "--format", "parquet").failed("not a Parquet file");
+    Run.of("sample", input, "-k", 1, "--output", folder.resolve("out.xlsx"))
+        .failed("names no format");
+    Run.of("sample", file(folder.resolve("data.bin"), "?"), "-k", 1).failed("Pass --format");
+    Run.of("sql", "SELECT reservoir_sample(1, -1)").failed("k must be an integer from 0");
+    Run.of("sql", "-f", folder.resolve("nope.sql")).failed("there is no file");
+  }
+
+  @ParameterizedTest
+  @ValueSource(
+      strings = {
+        "",
+        "sample",
+        "sample x",
+        "sample x -k 1 --total 1",
+        "sample x -k -1",
+        "sample x -k one",
+        "sample x --balance",
+        "sample x -k 1 --allocate equal",
+        "sample x -k 1 --replace --id a",
+        "sample x -k 1 --split ../a=1",
+        "sample x -k 1 --split a=1,a=2",
+        "sample x -k 1 --output-format parquet",
+        "sample x -k 1 --sed 1",
+        "sql",
+        "sql x -f y",
+        "sql x --table t"
+      })
+  void wrongUsageIsStatus2(String arguments) {
+    Run run = Run.of(arguments.isEmpty() ? List.of() : List.of(arguments.split(" ")));
+    assertThat(run.status()).isEqualTo(2);
+    assertThat(run.err()).contains("--help").doesNotContain("Exception");
+  }
+
+  @Test
+  void helpHasExamples() {
+    assertThat(Run.of("sample", "--help").out())
+        .contains("Examples:", "--balance", "--output-format");
+    assertThat(Run.of("sql", "--help").out()).contains("Examples:", "--table");
+  }
+
+  @Test
+  void aScriptRunsToItsLastStatement() {
+    Path script =
+        file(
+            folder.resolve("q.sql"),
+            "\ufeff-- it's; here\nCREATE TEMP VIEW v AS SELECT ';\\';' AS `a;b`; /* ; */\nSELECT *, array(X'01'), X'0A', TIMESTAMP '2020-01-01 00:00:00.000001Z' AS t FROM v; -- end");
+    assertThat(Run.of("sql", "-f", script).out())
+        .endsWith("\n;';,\"[\"\"AQ==\"\"]\",0A,2020-01-01T00:00:00.000001Z\n");
+  }
+
+  @Test
+  void controlCharactersDoNotReachATerminal() {
+    Path hostile = file(folder.resolve("hostile.csv"), "n\u001b,text\n\u001b[2J,\"a\nb\u009b\"\n");
+    assertThat(Run.on(true, "sample", hostile, "-k", 1).out())
+        .isEqualTo("n\\u001b    text\n---------  ----------\n\\u001b[2J  a\\nb\\u009b\n");
+    for (String format : List.of("csv", "json")) {
+      assertThat(Run.on(true, "sample", hostile, "-k", 1, "--output-format", format).out())
+          .contains("\\u009b")
+          .doesNotContain("\u001b", "\u009b");
+    }
+    Run.of("sample", hostile, "-k", 1, "--weight", "n\u001b")
+        .failed("'\\u001b[2J' is not a number");
+  }
+}

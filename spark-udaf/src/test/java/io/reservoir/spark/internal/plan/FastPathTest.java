@@ -1,0 +1,158 @@
+package io.reservoir.spark.internal.plan;
+
+import static io.reservoir.spark.Sparks.isSpark4;
+import static io.reservoir.spark.Sparks.plan;
+import static io.reservoir.spark.Sparks.rows;
+import static io.reservoir.spark.Sparks.spark;
+import static io.reservoir.spark.Sparks.value;
+import static io.reservoir.spark.Sparks.with;
+import static java.util.stream.Collectors.joining;
+import static org.apache.spark.sql.functions.col;
+import static org.apache.spark.sql.functions.expr;
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+import io.reservoir.spark.internal.catalyst.Trees;
+import java.util.List;
+import java.util.concurrent.Callable;
+import java.util.stream.IntStream;
+import java.util.stream.Stream;
+import org.apache.spark.sql.Dataset;
+import org.apache.spark.sql.Row;
+import org.apache.spark.sql.execution.SparkPlan;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.MethodSource;
+
+/** The fast path gives exactly what Spark's own operators give, under any memory. */
+class FastPathTest {
+  private static final String OPERATOR = "ReservoirPartialAggregate";
+  private static final String ROWS =
+      """
+      (SELECT id, id % 300 AS g, IF(id % 11 = 0, NULL, concat('text ', id)) AS s,
+              CAST(id / 7 AS DECIMAL(30, 2)) AS d,
+              element_at(array(0D, double('-0.0'), double('NaN'), -double('NaN'), NULL, 1D), int(id % 6 + 1)) AS f
+       FROM range(0, 20000, 1, 3))""";
+
+  static Stream<String> queries() {
+    Stream<String> everywhere =
+        Stream.of(
+            "SELECT reservoir_sample(id, 50, 1) FROM T",
+            "SELECT g, reservoir_sample(s, 3, 1), reservoir_sample(struct(id, s, array(s, s)), 2, 2), reservoir_sample(struct(s, id, id + 1), 2, 2) FROM T GROUP BY g",
+            "SELECT f, reservoir_sample(id, 9, 1) FROM T GROUP BY f",
+            "SELECT array(f), struct(f), reservoir_sample(id, 9, 1) FROM T GROUP BY 1, 2",
+            "SELECT substr(s, 1, 7), g % 2, reservoir_sample(d, g % 2 + 1, 1, weight => d) FROM T GROUP BY 1, 2",
+            "SELECT count(*), reservoir_sample(id, 3, 1) FILTER (WHERE s > 'text 3'), avg(id), sum(d), max(d), count(s) FILTER (WHERE f > 0), g FROM T GROUP BY g",
+            "SELECT g, reservoir_sample(s, 4, 1, id % 5, id % 900), reservoir_sample(id, 5, 1, replace => true) FROM T GROUP BY g",
+            "SELECT g, reservoir_sketch_agg(s, 4, 1, id => d) FROM T GROUP BY g",
+            "SELECT g % 7, f, reservoir_sample(id, 3, 1) FROM T GROUP BY ROLLUP(g % 7, f)",
+            "SELECT g, reservoir_sample(id, 3, 1), count(DISTINCT f) FROM T GROUP BY g",
+            "SELECT g, reservoir_sample(DISTINCT f, 2, 1) FROM T GROUP BY g",
+            "SELECT g, reservoir_sample(struct(e, s), 3, 1) FROM T LATERAL VIEW explode(array(1, 2, 3)) AS e GROUP BY g",
+            "SELECT /*+ BROADCAST(r) */ g, reservoir_sample(struct(t.id, r.id), 3, 1) FROM T t JOIN range(600) r ON g = r.id % 300 GROUP BY g",
+            "SELECT id % 300, reservoir_sample(struct(id, n), 3, 1) FROM (SELECT id, count(*) AS n FROM range(0, 9000, 1, 1) GROUP BY id) GROUP BY 1",
+            "SELECT g, reservoir_sample(s, 3, 1) FROM (SELECT * FROM T UNION ALL SELECT * FROM T) GROUP BY g");
+    String collated =
+        "SELECT count(*), reservoir_sample(id, 9, 1) FROM T GROUP BY collate(concat(IF(id % 7 = 0, 'a', 'A'), g), 'UNICODE_CI')";
+    return isSpark4() ? Stream.concat(everywhere, Stream.of(collated)) : everywhere;
+  }
+
+  private static List<String> result(String query) {
+    return rows(query).stream().map(Row::json).sorted().toList();
+  }
+
+  @ParameterizedTest
+  @MethodSource("queries")
+  void onOffAndShortOfMemoryAgree(String template) {
+    String query = template.replaceAll("\\bT\\b", ROWS);
+    assertThat(plan(spark().sql(query))).contains(OPERATOR);
+    assertThat(with(() -> plan(spark().sql(query)), SamplingStrategy.FAST_PATH, "false"))
+        .doesNotContain(OPERATOR);
+    List<String> plain = with(() -> result(query), SamplingStrategy.FAST_PATH, "false");
+    assertThat(result(query)).isNotEmpty().isEqualTo(plain);
+    assertThat(with(() -> result(query), PartialSampleExec.MAX_TABLE_BYTES, "30000"))
+        .isEqualTo(plain);
+    assertThat(
+            with(
+                () -> result(query),
+                PartialSampleExec.MAX_TABLE_BYTES,
+                "30000",
+                "spark.sql.codegen.wholeStage",
+                "false"))
+        .isEqualTo(plain);
+  }
+
+  @Test
+  void sparksOwnSortFallbackChangesNothing() {
+    String query =
+        "SELECT g, reservoir_sample(struct(s, array(s)), 3, 1) FROM " + ROWS + " GROUP BY g";
+    assertThat(
+            with(
+                () -> result(query),
+                SamplingStrategy.FAST_PATH,
+                "false",
+                "spark.sql.execution.useObjectHashAggregateExec",
+                "false"))
+        .isEqualTo(result(query));
+  }
+
+  @Test
+  void itRunsInGeneratedCodeWithoutASortAndReportsMetrics() {
+    String query = "SELECT reservoir_sample(id, 3) FROM " + ROWS + " GROUP BY g";
+    SparkPlan plan =
+        with(
+            () -> {
+              Dataset<Row> result = spark().sql(query);
+              assertThat(result.collectAsList()).hasSize(300);
+              return result.queryExecution().executedPlan();
+            },
+            "spark.sql.adaptive.enabled",
+            "false",
+            PartialSampleExec.MAX_TABLE_BYTES,
+            "40000");
+    assertThat(plan.toString()).contains("*(1) " + OPERATOR).doesNotContain("Sort", "!");
+    var metrics = Trees.find(plan, PartialSampleExec.class).get(0).metrics();
+    assertThat(metrics.apply("numSampledRows").value()).isEqualTo(20000);
+    assertThat(metrics.apply("numEarlyFlushes").value()).isPositive();
+    assertThat(metrics.apply("numOutputRows").value()).isGreaterThan(900);
+    assertThat(metrics.apply("peakMemory").value()).isPositive();
+    assertThat((String) value("EXPLAIN FORMATTED " + query)).contains(OPERATOR);
+  }
+
+  @Test
+  void rowsTooWideForGeneratedCodeStillTakeIt() {
+    String wide =
+        IntStream.range(0, 150).mapToObj(i -> "id + " + i + " AS c" + i).collect(joining(", "));
+    Dataset<Row> input =
+        spark().sql("SELECT " + wide + " FROM range(0, 2000, 1, 2)").localCheckpoint();
+    Callable<Dataset<Row>> query =
+        () -> input.groupBy(expr("c0 % 200")).agg(expr("reservoir_sample(struct(*), 2, 1)"));
+    assertThat(plan(with(query))).contains(OPERATOR);
+    assertThat(with(query).collectAsList())
+        .containsExactlyInAnyOrderElementsOf(
+            with(() -> query.call().collectAsList(), SamplingStrategy.FAST_PATH, "false"));
+  }
+
+  @Test
+  void inputPartitionedByTheKeysIsNotShuffledAgain() {
+    Dataset<Row> query =
+        spark()
+            .sql("SELECT * FROM " + ROWS)
+            .repartition(col("g"))
+            .groupBy("g")
+            .agg(expr("size(reservoir_sample(id, 2))"));
+    assertThat(plan(query)).containsOnlyOnce("Exchange").contains(OPERATOR);
+    assertThat(query.collectAsList()).hasSize(300).allMatch(row -> row.getInt(1) == 2);
+  }
+
+  @Test
+  void aBadSettingIsNamed() {
+    assertThatThrownBy(
+            () ->
+                with(
+                    () -> rows("SELECT reservoir_sample(id, 1) FROM range(2)"),
+                    SamplingStrategy.FAST_PATH,
+                    "maybe"))
+        .hasStackTraceContaining("must be true or false, but is maybe");
+  }
+}
