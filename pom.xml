@@ -119,6 +119,12 @@
   </build>
 
   <profiles>
+    <profile>
+      <id>bench</id>
+      <modules>
+        <module>benchmarks</module>
+      </modules>
+    </profile>
     <!-- Error Prone on all code, NullAway on source alone. Any warning fails the build. -->
     <profile>
       <id>lint</id>

@@ -1,0 +1,96 @@
+package io.reservoir.bench;
+
+import java.util.Arrays;
+import java.util.Collections;
+import java.util.concurrent.CopyOnWriteArrayList;
+import org.apache.spark.sql.Dataset;
+import java.util.List;
+import java.util.Locale;
+import java.nio.file.Path;
+import org.apache.spark.sql.Row;
+import io.reservoir.spark.RowSampler;
+import java.util.function.Supplier;
+import org.apache.spark.scheduler.SparkListener;
+import org.apache.spark.scheduler.SparkListenerStageCompleted;
+import org.apache.spark.scheduler.StageInfo;
+
+/** Growth in rows, groups, sample size and partitions, in a small heap. Argument: data folder. */
+public final class ScaleBenchmark {
+  private final Lab lab;
+  private final List<StageInfo> stages = new CopyOnWriteArrayList<>();
+
+  private ScaleBenchmark(Lab lab) {
+    this.lab = lab;
+    lab.spark.sparkContext().addSparkListener(
+        new SparkListener() {
+          @Override
+          public void onStageCompleted(SparkListenerStageCompleted completed) {
+            stages.add(completed.stageInfo());
+          }
+        });
+  }
+
+  public static void main(String[] arguments) throws Exception {
+    ScaleBenchmark benchmark = new ScaleBenchmark(new Lab(Path.of(arguments[0])));
+    benchmark.growth();
+    benchmark.extremes();
+    benchmark.lab.spark.stop();
+  }
+
+  private void growth() throws Exception {
+    String[] tenTimes = Collections.nCopies(10, lab.path("events")).toArray(String[]::new);
+    Arrays.stream(tenTimes).map(lab.spark.read()::parquet).reduce(Dataset::union).orElseThrow().createOrReplaceTempView("tenfold");
+    Shape shape = Shape.THOUSAND;
+    Race race = new Race();
+    for (String table : List.of("events", "tenfold")) {
+      race.add(table, 5, () -> lab.run(shape.select(shape.sample(""), table)));
+    }
+    race.run();
+    Race.table(title("ten times the rows, " + shape.name()), "Rows", "Time", "Multiple", "Partitions", "Shuffle bytes", "For each group, k and partition");
+    for (String table : List.of("events", "tenfold")) {
+      StageInfo scan = stagesOf(() -> lab.run(shape.select(shape.sample(""), table))).get(0);
+      long bytes = scan.taskMetrics().shuffleWriteMetrics().bytesWritten();
+      Race.row(
+          table.equals("events") ? "20 million" : "200 million",
+          race.seconds(table),
+          race.ratio(table, "events"),
+          number(scan.numTasks()),
+          number(bytes),
+          String.format(Locale.ROOT, "%.1f", bytes / (1000.0 * shape.k() * scan.numTasks())));
+    }
+  }
+
+  private void extremes() throws Exception {
+    Race.table(title("extremes, run once"), "Query", "Result", "Time", "Last stage", "Its tasks");
+    once("5 million groups, k=10", () -> lab.spark.sql("SELECT explode(reservoir_sample(x, 10)) FROM events GROUP BY g5m"));
+    once("`RowSampler`, 10 of 20 million rows", () -> RowSampler.perGroup(Lab.ROWS / 2).sample(lab.spark.table("events").select("id", "x", "w", "text")));
+    once("10,000 partitions of 2,000 rows, no groups, k=1,000", () -> lab.spark.sql("SELECT explode(reservoir_sample(xxhash64(id), 1000)) FROM range(0, 20000000, 1, 10000)"));
+    once("the same with `max`", () -> lab.spark.sql("SELECT max(xxhash64(id)) FROM range(0, 20000000, 1, 10000)"));
+  }
+
+  private void once(String name, Supplier<Dataset<Row>> query) throws Exception {
+    long[] rows = {0};
+    long start = System.nanoTime();
+    List<StageInfo> all = stagesOf(() -> rows[0] = query.get().queryExecution().toRdd().count());
+    double seconds = (System.nanoTime() - start) / 1e9;
+    StageInfo last = all.get(all.size() - 1);
+    long lastMillis = (Long) last.completionTime().get() - (Long) last.submissionTime().get();
+    Race.row(name, number(rows[0]) + " rows", String.format(Locale.ROOT, "%.1f s", seconds), String.format(Locale.ROOT, "%.1f s", lastMillis / 1e3), number(last.numTasks()));
+  }
+
+  private List<StageInfo> stagesOf(Race.Work work) throws Exception {
+    lab.spark.sparkContext().listenerBus().waitUntilEmpty();
+    stages.clear();
+    work.run();
+    lab.spark.sparkContext().listenerBus().waitUntilEmpty();
+    return List.copyOf(stages);
+  }
+
+  private String title(String what) {
+    return "Spark %s in a heap of %d MB: %s".formatted(lab.spark.version(), Runtime.getRuntime().maxMemory() >> 20, what);
+  }
+
+  private static String number(long value) {
+    return String.format(Locale.ROOT, "%,d", value);
+  }
+}

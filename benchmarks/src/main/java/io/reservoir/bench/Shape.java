@@ -1,0 +1,58 @@
+package io.reservoir.bench;
+
+import static java.util.stream.Collectors.joining;
+import java.util.List;
+/**
+ * A query to time.
+ *
+ * @param keys the columns to group by, or none
+ * @param columns the sampled columns
+ * @param limit the target, as a multiple of the floor's time
+ */
+record Shape(String name, List<String> keys, List<String> columns, int k, String limit) {
+  private static final List<String> X = List.of("x");
+
+  static final Shape THOUSAND = new Shape("1,000 groups, k=100", List.of("g1k"), X, 100, "1.5");
+  static final Shape WHOLE_ROWS =
+      new Shape("1,000 groups, k=100, whole rows", List.of("g1k"), List.of("id", "x", "w", "text"), 100, "1.3");
+
+  static final List<Shape> BASIC =
+      List.of(
+          new Shape("no groups, k=1,000", List.of(), X, 1000, "1.3"),
+          new Shape("10 groups, k=100", List.of("g10"), X, 100, "1.3"),
+          WHOLE_ROWS,
+          THOUSAND,
+          new Shape("10 groups, k=10,000", List.of("g10"), X, 10_000, "1.5"),
+          new Shape("100,000 groups, k=10", List.of("g100k"), X, 10, "2"));
+
+  static final List<Shape> OTHER_KEYS =
+      List.of(
+          new Shape("1,000 string keys, k=100", List.of("name"), X, 100, "2"),
+          new Shape("10,000 two-column keys, k=10", List.of("g10", "g1k"), X, 10, "2"),
+          new Shape("100,000 skewed keys, k=10", List.of("skewed"), X, 10, "2"),
+          new Shape("1,000 sorted keys, k=100", List.of("sorted"), X, 100, "2"),
+          new Shape("5 million groups of 4, k=10", List.of("g5m"), X, 10, "`collect_list`"));
+
+  String value() {
+    return columns.size() == 1 ? columns.get(0) : "struct(" + String.join(", ", columns) + ")";
+  }
+
+  String select(String aggregates, String table) {
+    String by = String.join(", ", keys);
+    return keys.isEmpty()
+        ? "SELECT " + aggregates + " FROM " + table
+        : "SELECT " + by + ", " + aggregates + " FROM " + table + " GROUP BY " + by;
+  }
+
+  /** Returns the sampling call, with further arguments. */
+  String sample(String options) {
+    return "reservoir_sample(" + value() + ", " + k + options + ")";
+  }
+
+  /** Returns the floor's aggregates. Spark would sort for the max of a string, so its length serves. */
+  String floor() {
+    return columns.stream()
+        .map(column -> column.equals("text") ? "max(octet_length(text))" : "max(" + column + ")")
+        .collect(joining(", "));
+  }
+}
