@@ -1,0 +1,28 @@
+"""Exact-size random samples for Apache Spark."""
+
+from ._functions import (
+    reservoir_sample,
+    reservoir_sketch_agg,
+    reservoir_sketch_count,
+    reservoir_sketch_items,
+    reservoir_sketch_sample,
+    reservoir_sketch_sum,
+    reservoir_union,
+    reservoir_union_agg,
+)
+from ._rows import sample
+from ._session import configure, register
+
+__all__ = [
+    "configure",
+    "register",
+    "reservoir_sample",
+    "reservoir_sketch_agg",
+    "reservoir_sketch_count",
+    "reservoir_sketch_items",
+    "reservoir_sketch_sample",
+    "reservoir_sketch_sum",
+    "reservoir_union",
+    "reservoir_union_agg",
+    "sample",
+]

@@ -1,0 +1,48 @@
+"""Submitted by test_cluster: samples while its own executors die, and checks each sample."""
+
+import os
+import random
+import signal
+import sys
+from collections import Counter
+
+import spark_reservoir as sr
+from pyspark.sql import SparkSession
+from pyspark.sql import functions as F
+
+spark = SparkSession.builder.getOrCreate()
+markers = sys.argv[1]
+
+
+def killing_once(df, name):
+    """The first task to pass a row on kills its executor, and with it its shuffle output."""
+
+    @F.udf("boolean")
+    def passes(_):
+        try:
+            os.mkdir(os.path.join(markers, name))
+        except FileExistsError:
+            return True
+        os.kill(os.getppid(), signal.SIGKILL)  # Without a daemon, the executor is the parent.
+        os._exit(1)
+
+    return df.where(passes.asNondeterministic()("id"))
+
+
+def check(name, rows, **choices):
+    drawn = killing_once(sr.sample(rows, 50, "g", seed=1, **choices), name).collect()
+    assert os.path.isdir(os.path.join(markers, name))
+    assert Counter(row.g for row in set(drawn)) == dict.fromkeys(range(20), 50), name
+    assert len(drawn) == 20 * 50, name
+    return sorted(drawn)
+
+
+steady = spark.range(0, 8000, 1, 4).withColumn("g", F.col("id") % 20)
+any_order = F.udf(lambda: random.SystemRandom().random(), "double").asNondeterministic()
+restless = steady.withColumn("r", any_order()).sortWithinPartitions("r").drop("r")
+by_id = sorted(sr.sample(steady, 50, "g", seed=1, id="id").collect())
+by_place = sorted(sr.sample(steady, 50, "g", seed=1).collect())
+
+assert check("by id", killing_once(restless, "while reading"), id="id") == by_id
+spark.conf.set("spark.reservoir.rows.maxSampleBytesInOneRow", "0")
+assert check("spread over tasks", steady) == by_place

@@ -1,0 +1,129 @@
+"""The functions and the row sampler, on a classic session and on Spark Connect."""
+
+import csv
+import inspect
+from collections import Counter
+
+import pytest
+import spark_reservoir as sr
+from processes import CHECKOUT
+from pyspark.sql import functions as F
+
+
+@pytest.fixture
+def classes(spark):
+    return spark.range(0, 800, 1, 4).withColumn("a.b `c`", F.expr("IF(id < 554, 'x', 'y')"))
+
+
+def counts(df):
+    return Counter(row[1] for row in df.collect())
+
+
+def ids(df):
+    return sorted(row.id for row in df.collect())
+
+
+def test_the_public_names_are_the_listed_ones():
+    def described(name):
+        parameters = inspect.signature(getattr(sr, name)).parameters.values()
+        bare = [parameter.replace(annotation=parameter.empty) for parameter in parameters]
+        return f"{name}{inspect.Signature(bare)}"
+
+    listed = (CHECKOUT / "docs" / "api" / "python.txt").read_text().splitlines()
+    assert [described(name) for name in sorted(sr.__all__)] == listed
+    assert sorted(name for name in vars(sr) if not name.startswith("_")) == sorted(sr.__all__)
+
+
+def test_a_seed_gives_the_rows_that_java_gets(spark):
+    golden = (CHECKOUT / "spark-udaf/src/test/resources/golden/ids.csv").read_text("utf-8")
+    expected = dict(csv.reader(golden.replace(" | ", "|").splitlines()[1:], delimiter="|"))
+    numbers, weight = spark.range(0, 1000, 1, 3), F.col("id") % 7
+    drawn = numbers.agg(sr.reservoir_sample("id", 6, 42, weight, id="id")).first()[0]
+    assert str(drawn) == expected["id, 6, 42, id % 7, id"]
+    assert ids(sr.sample(numbers, 6, seed=42, weight=weight, id="id")) == sorted(drawn)
+    in_sql = numbers.selectExpr("explode(reservoir_sample(id, 9, 7)) AS id")
+    assert ids(sr.sample(numbers, 9, seed=7)) == ids(in_sql)
+
+
+def test_unseeded_actions_agree_and_new_queries_do_not(spark):
+    numbers, draw = spark.range(0, 1000, 1, 3), sr.reservoir_sample("id", 9)
+    queries = [
+        lambda: numbers.agg(draw.alias("a"), sr.reservoir_sample("id", 9).alias("b")),
+        lambda: numbers.agg(sr.reservoir_sketch_agg("id", 9).alias("a"), draw.alias("b")),
+        lambda: spark.sql(
+            "SELECT reservoir_sample(id, 9) AS a, (SELECT reservoir_sample(id, 9) FROM range(99))"
+            " AS b FROM range(99)"
+        ),
+        lambda: sr.sample(numbers, 9).agg(F.sum("id").alias("a"), F.collect_set("id").alias("b")),
+    ]
+    for query in queries:
+        once = query()
+        first = once.collect()[0]
+        assert once.select("a").first().a == first.a != first.b
+        assert once.collect()[0] == first
+        assert query().collect()[0].b != first.b
+
+
+def test_sketch_functions(classes):
+    days = classes.groupBy(F.col("id") % 5).agg(sr.reservoir_sketch_agg("id", 900).alias("s"))
+    row = (
+        days.agg(sr.reservoir_union_agg("s").alias("s"))
+        .select(
+            sr.reservoir_sketch_count(sr.reservoir_union("s", F.lit(None))),
+            F.size(sr.reservoir_sketch_sample("s")),
+            F.size(sr.reservoir_sketch_sample("s", 3)),
+            sr.reservoir_sketch_items("s")[0]["probability"],
+            sr.reservoir_sketch_sum("s", lambda x: x * 2)["upper"],
+        )
+        .first()
+    )
+    assert tuple(row) == (800, 800, 3, 1.0, 800 * 799)
+
+
+@pytest.mark.parametrize(
+    ("choices", "x", "y"),
+    [
+        ({"k": 300}, 300, 246),
+        ({"k": 300, "replace": True}, 300, 300),
+        ({"k": 20_000_000}, 554, 246),
+        ({"total": 100}, 69, 31),
+        ({"total": 600, "allocate": "equal"}, 354, 246),
+        ({"balance": True}, 246, 246),
+    ],
+)
+def test_sizes(classes, choices, x, y):
+    drawn = sr.sample(classes, by="a.b `c`", **choices)
+    assert drawn.schema == classes.schema
+    assert counts(drawn) == {"x": x, "y": y}
+
+
+def test_k_for_each_group(classes):
+    quotas = classes.withColumn("k", F.when(F.col("id") < 554, 3).otherwise(5))
+    assert counts(sr.sample(quotas, "k", [F.col("id") < 554])) == {"x": 3, "y": 5}
+    assert counts(sr.sample(quotas, F.col("k") + 1, "k")) == {"x": 4, "y": 6}
+
+
+def test_splits(classes):
+    name = "it's a :a0 `test`"
+    parts = sr.sample(classes, 100, "a.b `c`", split={"train": 0.8, name: 0.2})
+    assert counts(parts["train"]) == {"x": 80, "y": 80}
+    assert counts(parts[name]) == {"x": 20, "y": 20}
+    assert not set(ids(parts["train"])) & set(ids(parts[name]))
+    assert parts["train"].columns == classes.columns
+
+
+@pytest.mark.parametrize(
+    ("choices", "message"),
+    [
+        ({}, "exactly one of k, total and balance"),
+        ({"k": 1, "total": 1}, "exactly one of k, total and balance"),
+        ({"k": 1, "allocate": "equal"}, "allocate goes with total"),
+        ({"k": 1.5}, "k must be an integer"),
+        ({"k": -1}, "0 or more, but got -1"),
+        ({"k": 1, "by": "nope"}, "nope"),
+        ({"k": 1, "split": {"a": -1}}, "share of a must be more than 0"),
+    ],
+)
+def test_bad_choices_say_why(classes, choices, message):
+    with pytest.raises(Exception, match=message):
+        sr.sample(classes, **choices).collect()
