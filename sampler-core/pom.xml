@@ -37,6 +37,26 @@
           </execution>
         </executions>
       </plugin>
+      <plugin>
+        <groupId>org.pitest</groupId>
+        <artifactId>pitest-maven</artifactId>
+        <version>1.22.1</version>
+        <configuration>
+          <targetClasses>io.reservoir.core.*</targetClasses>
+          <targetTests>io.reservoir.core.*</targetTests>
+          <excludedGroups>slow</excludedGroups>
+          <threads>2</threads>
+          <timeoutConstant>1500</timeoutConstant>
+          <outputFormats>CSV,HTML</outputFormats>
+        </configuration>
+        <dependencies>
+          <dependency>
+            <groupId>org.pitest</groupId>
+            <artifactId>pitest-junit5-plugin</artifactId>
+            <version>1.2.3</version>
+          </dependency>
+        </dependencies>
+      </plugin>
     </plugins>
   </build>
 </project>

@@ -26,6 +26,18 @@
       <artifactId>picocli</artifactId>
       <version>4.7.7</version>
     </dependency>
+    <dependency>
+      <groupId>com.tngtech.archunit</groupId>
+      <artifactId>archunit</artifactId>
+      <version>1.4.1</version>
+      <scope>test</scope>
+      <exclusions>
+        <exclusion>
+          <groupId>org.slf4j</groupId>
+          <artifactId>slf4j-api</artifactId>
+        </exclusion>
+      </exclusions>
+    </dependency>
   </dependencies>
 
   <build>
@@ -75,6 +87,8 @@
           <artifactId>maven-surefire-plugin</artifactId>
           <configuration>
             <argLine>@${project.basedir}/../../scripts/lib/spark-jvm.options -Xmx2g</argLine>
+            <!-- These need a Spark of their own, which scripts/test gives them. -->
+            <excludedGroups>lakes</excludedGroups>
             <workingDirectory>${project.basedir}/../..</workingDirectory>
             <environmentVariables>
               <SPARK_LOCAL_IP>127.0.0.1</SPARK_LOCAL_IP>

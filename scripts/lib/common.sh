@@ -38,19 +38,21 @@ build_if_needed() {
   local jar
   jar=$(jar_for "$newest_spark")
   if [[ ! -f $jar || -n $(find "$root/pom.xml" "$root/sampler-core" "$root/spark-udaf" \
-    \( -name target -o -name test \) -prune -o -type f -newer "$jar" -print -quit) ]]; then
+    \( -name target -o -name test -o -name runtime \) -prune -o -type f -newer "$jar" -print -quit) ]]; then
     "$root/scripts/build" >&2
   fi
 }
 
-# Prints the class path of a Spark version, for the scope "runtime" or "test".
+# Prints the class path of a Spark version, for "runtime", "test", or "lakes": tests with Delta and Iceberg.
 spark_classpath() {
   local version=$1 scope=$2 pom=$root/spark-udaf/runtime/pom.xml
   local file=$cache/classpath-$version-$scope
+  local options=("-DincludeScope=$scope")
+  [[ $scope != lakes ]] || options=("-Dlakes=$version")
   if [[ ! $file -nt $pom || ! -f $(cut -d: -f1 "$file") ]]; then
     echo "Fetching Spark $version ..." >&2
     quiet_maven -f "$pom" dependency:build-classpath -Dspark="$version" \
-      -Dscala="$(scala_of "$version")" -DincludeScope="$scope" -Dmdep.outputFile="$file" || return
+      -Dscala="$(scala_of "$version")" "${options[@]}" -Dmdep.outputFile="$file" || return
     touch "$file"
   fi
   cat "$file"
@@ -60,3 +62,37 @@ spark_classpath() {
 # shellcheck disable=SC2034
 readonly spark_java=(env SPARK_LOCAL_IP=127.0.0.1 "${JAVA_HOME:+$JAVA_HOME/bin/}java"
   "@$root/scripts/lib/spark-jvm.options")
+
+# Prints the folder of a Python environment with the packages in a file and any further ones.
+# environment NAME REQUIREMENTS [PACKAGE...]
+environment() {
+  local folder=$cache/venv-$1 wanted
+  wanted="$(cat "$2") ${*:3}"
+  if [[ ! -f $folder/installed || $(cat "$folder/installed") != "$wanted" ]]; then
+    echo "Installing Python packages for $1 ..." >&2
+    python3 -m venv --clear "$folder" && "$folder/bin/pip" install --quiet -r "$2" "${@:3}" >&2 || return
+    echo "$wanted" >"$folder/installed"
+  fi
+  echo "$folder"
+}
+
+# Prints the folder of an environment with one version of PySpark, and the wheel in dist/.
+pyspark_environment() {
+  local folder
+  folder=$(environment "pyspark-$1" "$root/python/requirements-dev.txt" "pyspark[connect]==$1") || return
+  "$folder/bin/pip" install --quiet --force-reinstall "$root"/dist/spark_reservoir-*.whl >&2 || return
+  echo "$folder"
+}
+
+# Prints the folder of the environment with the linters.
+tools_environment() {
+  environment tools "$root/scripts/lib/requirements-tools.txt"
+}
+
+# Builds the jars and the wheel into dist/.
+build_wheel() {
+  local tools
+  tools=$(tools_environment) || return
+  rm -f "$root"/dist/*.whl
+  "$tools/bin/pip" wheel --quiet --no-deps --wheel-dir "$root/dist" "$root/python"
+}

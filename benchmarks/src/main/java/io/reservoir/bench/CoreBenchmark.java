@@ -1,17 +1,17 @@
 package io.reservoir.bench;
 
+import io.reservoir.core.Reservoir;
+import io.reservoir.core.Sampling;
 import io.reservoir.core.internal.AlgorithmR;
 import java.util.HashMap;
-import java.util.stream.IntStream;
 import java.util.List;
 import java.util.Locale;
 import java.util.Map;
 import java.util.Objects;
 import java.util.Random;
-import io.reservoir.core.Reservoir;
-import io.reservoir.core.Sampling;
-import java.util.stream.Stream;
 import java.util.concurrent.TimeUnit;
+import java.util.stream.IntStream;
+import java.util.stream.Stream;
 import org.apache.datasketches.sampling.ReservoirItemsSketch;
 import org.apache.datasketches.sampling.VarOptItemsSketch;
 import org.openjdk.jmh.annotations.Benchmark;
@@ -46,7 +46,8 @@ public class CoreBenchmark {
   private final Integer[] items = IntStream.rangeClosed(0, MASK).boxed().toArray(Integer[]::new);
   private final double[] weights = new Random(1).doubles(MASK + 1, 1, 100).toArray();
   private final List<Integer> list = IntStream.range(0, 1_000_000).boxed().toList();
-  private final List<Reservoir<Integer>> parts = Stream.generate(() -> uniform(100_000)).limit(100).toList();
+  private final List<Reservoir<Integer>> parts =
+      Stream.generate(() -> uniform(100_000)).limit(100).toList();
 
   @Benchmark
   @OperationsPerInvocation(ITEMS)
@@ -117,10 +118,16 @@ public class CoreBenchmark {
 
   public static void main(String[] arguments) throws RunnerException {
     Map<String, RunResult> results = new HashMap<>();
-    new Runner(new OptionsBuilder().include(CoreBenchmark.class.getName()).addProfiler(GCProfiler.class).verbosity(VerboseMode.SILENT).build())
+    new Runner(
+            new OptionsBuilder()
+                .include(CoreBenchmark.class.getName())
+                .addProfiler(GCProfiler.class)
+                .verbosity(VerboseMode.SILENT)
+                .build())
         .run()
         .forEach(result -> results.put(result.getPrimaryResult().getLabel(), result));
-    Race.table("The core, k=1,000", "Operation", "Median", "Multiple of Reservoir's", "Bytes allocated");
+    Race.table(
+        "The core, k=1,000", "Operation", "Median", "Multiple of Reservoir's", "Bytes allocated");
     String[][] rows = {
       {"`Reservoir.add`, for each of 100 million items", "uniformAdd", "uniformAdd"},
       {"DataSketches `ReservoirItemsSketch`", "uniformAddDataSketches", "uniformAdd"},
@@ -135,9 +142,20 @@ public class CoreBenchmark {
       double median = percentile(result, 50);
       Race.row(
           row[0],
-          String.format(Locale.ROOT, "%,.2f ns ±%.0f%%", median, 50 * (percentile(result, 75) - percentile(result, 25)) / median),
-          String.format(Locale.ROOT, "%.1f", median / percentile(Objects.requireNonNull(results.get(row[2])), 50)),
-          String.format(Locale.ROOT, "%,.3f", Objects.requireNonNull(result.getSecondaryResults().get("gc.alloc.rate.norm")).getScore()));
+          String.format(
+              Locale.ROOT,
+              "%,.2f ns ±%.0f%%",
+              median,
+              50 * (percentile(result, 75) - percentile(result, 25)) / median),
+          String.format(
+              Locale.ROOT,
+              "%.1f",
+              median / percentile(Objects.requireNonNull(results.get(row[2])), 50)),
+          String.format(
+              Locale.ROOT,
+              "%,.3f",
+              Objects.requireNonNull(result.getSecondaryResults().get("gc.alloc.rate.norm"))
+                  .getScore()));
     }
   }
 

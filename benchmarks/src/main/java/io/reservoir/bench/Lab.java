@@ -1,9 +1,10 @@
 package io.reservoir.bench;
 
-import org.apache.spark.sql.Dataset;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.SparkSession;
+
 /** A local Spark on two cores, with the benchmarks' Parquet tables as views. */
 final class Lab {
   static final long ROWS = 20_000_000;

@@ -1,22 +1,28 @@
 package io.reservoir.bench;
 
-import org.apache.spark.sql.Dataset;
+import java.sql.Connection;
 import java.sql.DriverManager;
+import java.sql.PreparedStatement;
+import java.sql.SQLException;
+import java.sql.Statement;
 import java.util.HashMap;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
-import java.sql.PreparedStatement;
+import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
-import java.sql.SQLException;
 import scala.Tuple2;
-import java.sql.Connection;
-import java.sql.Statement;
 
 /** The other ways to draw k rows of each group. */
 final class Peers {
   static final List<String> NAMES =
-      List.of("`min_by`", "`row_number`", "`row_number`, limit raised", "`collect_list`", "`sampleByKeyExact`", "DuckDB");
+      List.of(
+          "`min_by`",
+          "`row_number`",
+          "`row_number`, limit raised",
+          "`collect_list`",
+          "`sampleByKeyExact`",
+          "DuckDB");
 
   private static final String GROUP_LIMIT = "spark.sql.optimizer.windowGroupLimitThreshold";
 
@@ -36,18 +42,28 @@ final class Peers {
   void enter(Race race, int rounds) {
     Map<String, OnTable> peers = new LinkedHashMap<>();
     if (hasMinByK()) {
-      peers.put(NAMES.get(0), table -> lab.run(minBy("(SELECT *, rand() AS r FROM " + table + ")", shape.value())));
+      peers.put(
+          NAMES.get(0),
+          table -> lab.run(minBy("(SELECT *, rand() AS r FROM " + table + ")", shape.value())));
     }
     peers.put(NAMES.get(1), this::rowNumber);
-    if (shape.k() > 1000) { // Up to 1,000, the default already limits each group before the shuffle.
+    if (shape.k()
+        > 1000) { // Up to 1,000, the default already limits each group before the shuffle.
       peers.put(NAMES.get(2), this::rowNumberWithLimitRaised);
     }
-    peers.put(NAMES.get(3), table -> lab.run(shape.select("slice(shuffle(collect_list(%s)), 1, %d)".formatted(shape.value(), shape.k()), table)));
+    peers.put(
+        NAMES.get(3),
+        table ->
+            lab.run(
+                shape.select(
+                    "slice(shuffle(collect_list(%s)), 1, %d)".formatted(shape.value(), shape.k()),
+                    table)));
     if (!shape.keys().contains("g5m")) { // It would ship a map of five million keys with each task.
       peers.put(NAMES.get(4), this::sampleByKeyExact);
     }
     peers.put(NAMES.get(5), this::duckDb);
-    peers.forEach((name, peer) -> race.add(name, rounds, () -> peer.run("few"), () -> peer.run("events")));
+    peers.forEach(
+        (name, peer) -> race.add(name, rounds, () -> peer.run("few"), () -> peer.run("events")));
   }
 
   private boolean hasMinByK() {
@@ -76,20 +92,36 @@ final class Peers {
 
   /** It takes a fraction for each key, so the groups must be counted first. */
   private void sampleByKeyExact(String table) {
-    String key = shape.keys().isEmpty() ? "0L" : "xxhash64(" + String.join(", ", shape.keys()) + ")";
-    Dataset<Row> keyed = lab.spark.sql("SELECT " + key + " AS key, " + shape.value() + " FROM " + table);
+    String key =
+        shape.keys().isEmpty() ? "0L" : "xxhash64(" + String.join(", ", shape.keys()) + ")";
+    Dataset<Row> keyed =
+        lab.spark.sql("SELECT " + key + " AS key, " + shape.value() + " FROM " + table);
     Map<Long, Double> fractions = new HashMap<>();
-    keyed.groupBy("key").count().collectAsList()
-        .forEach(group -> fractions.put(group.getLong(0), Math.min(1, (double) shape.k() / group.getLong(1))));
-    keyed.javaRDD().mapToPair(row -> new Tuple2<>(row.getLong(0), row.get(1))).sampleByKeyExact(false, fractions).count();
+    keyed
+        .groupBy("key")
+        .count()
+        .collectAsList()
+        .forEach(
+            group ->
+                fractions.put(
+                    group.getLong(0), Math.min(1, (double) shape.k() / group.getLong(1))));
+    keyed
+        .javaRDD()
+        .mapToPair(row -> new Tuple2<>(row.getLong(0), row.get(1)))
+        .sampleByKeyExact(false, fractions)
+        .count();
   }
 
   private void duckDb(String table) throws SQLException {
     try (Connection duck = DriverManager.getConnection("jdbc:duckdb:");
         Statement setUp = duck.createStatement()) {
       setUp.execute("SET threads = 2");
-      String sample = minBy("(SELECT *, random() AS r FROM read_parquet(?))", shape.value().replace("struct", "struct_pack"));
-      try (PreparedStatement query = duck.prepareStatement("SELECT sum(len(s)) FROM (" + sample + ")")) {
+      String sample =
+          minBy(
+              "(SELECT *, random() AS r FROM read_parquet(?))",
+              shape.value().replace("struct", "struct_pack"));
+      try (PreparedStatement query =
+          duck.prepareStatement("SELECT sum(len(s)) FROM (" + sample + ")")) {
         query.setString(1, lab.path(table) + "/*.parquet");
         query.execute();
       }

@@ -6,6 +6,7 @@ import java.util.List;
 import java.util.Locale;
 import java.util.Map;
 import java.util.Objects;
+
 /** Times contenders in turn, round after round, so that a noisy moment hits them alike. */
 final class Race {
   private final Map<String, Contender> contenders = new LinkedHashMap<>();
@@ -19,10 +20,14 @@ final class Race {
 
   /** Adds a contender that warms up by doing its work twice. */
   void add(String name, int rounds, Work work) {
-    add(name, rounds, () -> {
-      work.run();
-      work.run();
-    }, work);
+    add(
+        name,
+        rounds,
+        () -> {
+          work.run();
+          work.run();
+        },
+        work);
   }
 
   void add(String name, int rounds, Work warmUp, Work work) {
@@ -81,7 +86,9 @@ final class Race {
     List<Double> sorted = sorted(name);
     int quarter = sorted.size() / 4;
     double half = (sorted.get(sorted.size() - 1 - quarter) - sorted.get(quarter)) / 2;
-    return sorted.size() < 2 ? "" : String.format(Locale.ROOT, " ±%.0f%%", 100 * half / median(name));
+    return sorted.size() < 2
+        ? ""
+        : String.format(Locale.ROOT, " ±%.0f%%", 100 * half / median(name));
   }
 
   private List<Double> sorted(String name) {

@@ -1,18 +1,18 @@
 package io.reservoir.bench;
 
+import io.reservoir.spark.RowSampler;
+import java.nio.file.Path;
 import java.util.Arrays;
 import java.util.Collections;
-import java.util.concurrent.CopyOnWriteArrayList;
-import org.apache.spark.sql.Dataset;
 import java.util.List;
 import java.util.Locale;
-import java.nio.file.Path;
-import org.apache.spark.sql.Row;
-import io.reservoir.spark.RowSampler;
+import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.function.Supplier;
 import org.apache.spark.scheduler.SparkListener;
 import org.apache.spark.scheduler.SparkListenerStageCompleted;
 import org.apache.spark.scheduler.StageInfo;
+import org.apache.spark.sql.Dataset;
+import org.apache.spark.sql.Row;
 
 /** Growth in rows, groups, sample size and partitions, in a small heap. Argument: data folder. */
 public final class ScaleBenchmark {
@@ -21,13 +21,15 @@ public final class ScaleBenchmark {
 
   private ScaleBenchmark(Lab lab) {
     this.lab = lab;
-    lab.spark.sparkContext().addSparkListener(
-        new SparkListener() {
-          @Override
-          public void onStageCompleted(SparkListenerStageCompleted completed) {
-            stages.add(completed.stageInfo());
-          }
-        });
+    lab.spark
+        .sparkContext()
+        .addSparkListener(
+            new SparkListener() {
+              @Override
+              public void onStageCompleted(SparkListenerStageCompleted completed) {
+                stages.add(completed.stageInfo());
+              }
+            });
   }
 
   public static void main(String[] arguments) throws Exception {
@@ -39,14 +41,25 @@ public final class ScaleBenchmark {
 
   private void growth() throws Exception {
     String[] tenTimes = Collections.nCopies(10, lab.path("events")).toArray(String[]::new);
-    Arrays.stream(tenTimes).map(lab.spark.read()::parquet).reduce(Dataset::union).orElseThrow().createOrReplaceTempView("tenfold");
+    Arrays.stream(tenTimes)
+        .map(lab.spark.read()::parquet)
+        .reduce(Dataset::union)
+        .orElseThrow()
+        .createOrReplaceTempView("tenfold");
     Shape shape = Shape.THOUSAND;
     Race race = new Race();
     for (String table : List.of("events", "tenfold")) {
       race.add(table, 5, () -> lab.run(shape.select(shape.sample(""), table)));
     }
     race.run();
-    Race.table(title("ten times the rows, " + shape.name()), "Rows", "Time", "Multiple", "Partitions", "Shuffle bytes", "For each group, k and partition");
+    Race.table(
+        title("ten times the rows, " + shape.name()),
+        "Rows",
+        "Time",
+        "Multiple",
+        "Partitions",
+        "Shuffle bytes",
+        "For each group, k and partition");
     for (String table : List.of("events", "tenfold")) {
       StageInfo scan = stagesOf(() -> lab.run(shape.select(shape.sample(""), table))).get(0);
       long bytes = scan.taskMetrics().shuffleWriteMetrics().bytesWritten();
@@ -62,10 +75,22 @@ public final class ScaleBenchmark {
 
   private void extremes() throws Exception {
     Race.table(title("extremes, run once"), "Query", "Result", "Time", "Last stage", "Its tasks");
-    once("5 million groups, k=10", () -> lab.spark.sql("SELECT explode(reservoir_sample(x, 10)) FROM events GROUP BY g5m"));
-    once("`RowSampler`, 10 of 20 million rows", () -> RowSampler.perGroup(Lab.ROWS / 2).sample(lab.spark.table("events").select("id", "x", "w", "text")));
-    once("10,000 partitions of 2,000 rows, no groups, k=1,000", () -> lab.spark.sql("SELECT explode(reservoir_sample(xxhash64(id), 1000)) FROM range(0, 20000000, 1, 10000)"));
-    once("the same with `max`", () -> lab.spark.sql("SELECT max(xxhash64(id)) FROM range(0, 20000000, 1, 10000)"));
+    once(
+        "5 million groups, k=10",
+        () -> lab.spark.sql("SELECT explode(reservoir_sample(x, 10)) FROM events GROUP BY g5m"));
+    once(
+        "`RowSampler`, 10 of 20 million rows",
+        () ->
+            RowSampler.perGroup(Lab.ROWS / 2)
+                .sample(lab.spark.table("events").select("id", "x", "w", "text")));
+    once(
+        "10,000 partitions of 2,000 rows, no groups, k=1,000",
+        () ->
+            lab.spark.sql(
+                "SELECT explode(reservoir_sample(xxhash64(id), 1000)) FROM range(0, 20000000, 1, 10000)"));
+    once(
+        "the same with `max`",
+        () -> lab.spark.sql("SELECT max(xxhash64(id)) FROM range(0, 20000000, 1, 10000)"));
   }
 
   private void once(String name, Supplier<Dataset<Row>> query) throws Exception {
@@ -75,7 +100,12 @@ public final class ScaleBenchmark {
     double seconds = (System.nanoTime() - start) / 1e9;
     StageInfo last = all.get(all.size() - 1);
     long lastMillis = (Long) last.completionTime().get() - (Long) last.submissionTime().get();
-    Race.row(name, number(rows[0]) + " rows", String.format(Locale.ROOT, "%.1f s", seconds), String.format(Locale.ROOT, "%.1f s", lastMillis / 1e3), number(last.numTasks()));
+    Race.row(
+        name,
+        number(rows[0]) + " rows",
+        String.format(Locale.ROOT, "%.1f s", seconds),
+        String.format(Locale.ROOT, "%.1f s", lastMillis / 1e3),
+        number(last.numTasks()));
   }
 
   private List<StageInfo> stagesOf(Race.Work work) throws Exception {
@@ -87,7 +117,8 @@ public final class ScaleBenchmark {
   }
 
   private String title(String what) {
-    return "Spark %s in a heap of %d MB: %s".formatted(lab.spark.version(), Runtime.getRuntime().maxMemory() >> 20, what);
+    return "Spark %s in a heap of %d MB: %s"
+        .formatted(lab.spark.version(), Runtime.getRuntime().maxMemory() >> 20, what);
   }
 
   private static String number(long value) {

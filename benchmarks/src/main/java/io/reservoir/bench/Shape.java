@@ -1,7 +1,9 @@
 package io.reservoir.bench;
 
 import static java.util.stream.Collectors.joining;
+
 import java.util.List;
+
 /**
  * A query to time.
  *
@@ -14,7 +16,12 @@ record Shape(String name, List<String> keys, List<String> columns, int k, String
 
   static final Shape THOUSAND = new Shape("1,000 groups, k=100", List.of("g1k"), X, 100, "1.5");
   static final Shape WHOLE_ROWS =
-      new Shape("1,000 groups, k=100, whole rows", List.of("g1k"), List.of("id", "x", "w", "text"), 100, "1.3");
+      new Shape(
+          "1,000 groups, k=100, whole rows",
+          List.of("g1k"),
+          List.of("id", "x", "w", "text"),
+          100,
+          "1.3");
 
   static final List<Shape> BASIC =
       List.of(
@@ -49,7 +56,9 @@ record Shape(String name, List<String> keys, List<String> columns, int k, String
     return "reservoir_sample(" + value() + ", " + k + options + ")";
   }
 
-  /** Returns the floor's aggregates. Spark would sort for the max of a string, so its length serves. */
+  /**
+   * Returns the floor's aggregates. Spark would sort for the max of a string, so its length serves.
+   */
   String floor() {
     return columns.stream()
         .map(column -> column.equals("text") ? "max(octet_length(text))" : "max(" + column + ")")

@@ -1,16 +1,19 @@
 package io.reservoir.bench;
 
-import org.apache.spark.sql.Dataset;
-import org.apache.spark.sql.Encoders;
-import java.util.List;
-import java.nio.file.Path;
-import java.util.regex.Pattern;
 import io.reservoir.spark.ReservoirAggregator;
-import org.apache.spark.sql.Row;
 import io.reservoir.spark.RowSampler;
 import io.reservoir.spark.internal.catalyst.Scala;
+import java.nio.file.Path;
+import java.util.List;
+import java.util.regex.Pattern;
+import org.apache.spark.sql.Dataset;
+import org.apache.spark.sql.Encoders;
+import org.apache.spark.sql.Row;
 import org.apache.spark.sql.functions;
-/** Reservoir beside the floor and its peers. Arguments: data folder, rounds, peers' rounds, filter. */
+
+/**
+ * Reservoir beside the floor and its peers. Arguments: data folder, rounds, peers' rounds, filter.
+ */
 public final class SpeedBenchmark {
   private static final String FLOOR = "floor";
   private static final String OURS = "ours";
@@ -43,7 +46,8 @@ public final class SpeedBenchmark {
         Race race = race(shape, shape.floor(), shape.sample(""));
         new Peers(lab, shape).enter(race, peerRounds);
         race.run();
-        List<String> ours = List.of(shape.name(), race.seconds(FLOOR), shape.limit(), race.ratio(OURS, FLOOR));
+        List<String> ours =
+            List.of(shape.name(), race.seconds(FLOOR), shape.limit(), race.ratio(OURS, FLOOR));
         List<String> peers = Peers.NAMES.stream().map(peer -> race.ratio(peer, FLOOR)).toList();
         Race.row(Scala.concat(ours, peers).toArray(String[]::new));
       }
@@ -51,31 +55,78 @@ public final class SpeedBenchmark {
   }
 
   private void options() throws Exception {
-    Race.table(title("options, and other aggregates in the query"), "Query", "Floor", "Target", "Reservoir");
+    Race.table(
+        title("options, and other aggregates in the query"),
+        "Query",
+        "Floor",
+        "Target",
+        "Reservoir");
     String riders = ", count(*), avg(w)";
     for (Shape shape : Shape.BASIC) {
-      against(shape.name() + ", with `count(*)` and `avg`", shape, shape.limit(), shape.floor() + riders, shape.sample("") + riders);
+      against(
+          shape.name() + ", with `count(*)` and `avg`",
+          shape,
+          shape.limit(),
+          shape.floor() + riders,
+          shape.sample("") + riders);
     }
     Shape shape = Shape.THOUSAND;
     for (String beside : List.of("", riders)) {
       String name = shape.name() + ", %s" + (beside.isEmpty() ? "" : ", with `count(*)` and `avg`");
-      against(name.formatted("`weight`"), shape, "1.7", "max(x), max(w)" + beside, shape.sample(", weight => w") + beside);
-      against(name.formatted("`id`"), shape, "1.7", "max(x), max(id)" + beside, shape.sample(", 1, id => id") + beside);
-      against(name.formatted("`replace`"), shape, "1.7", "max(x)" + beside, shape.sample(", replace => true") + beside);
+      against(
+          name.formatted("`weight`"),
+          shape,
+          "1.7",
+          "max(x), max(w)" + beside,
+          shape.sample(", weight => w") + beside);
+      against(
+          name.formatted("`id`"),
+          shape,
+          "1.7",
+          "max(x), max(id)" + beside,
+          shape.sample(", 1, id => id") + beside);
+      against(
+          name.formatted("`replace`"),
+          shape,
+          "1.7",
+          "max(x)" + beside,
+          shape.sample(", replace => true") + beside);
     }
     against(shape.name() + ", as a sketch", shape, "–", "max(x)", "reservoir_sketch_agg(x, 100)");
   }
 
   private void entryPoints() throws Exception {
-    Race.table(title("other entry points, as a multiple of the SQL function"), "Query", "SQL function", "Target", "Entry point");
+    Race.table(
+        title("other entry points, as a multiple of the SQL function"),
+        "Query",
+        "SQL function",
+        "Target",
+        "Entry point");
     Shape rows = Shape.WHOLE_ROWS;
     Dataset<Row> input = lab.spark.table("events").select("g1k", "id", "x", "w", "text");
-    String sqlRows = rows.select("inline(reservoir_sample(struct(g1k, id, x, w, text), 100))", "events");
-    beside("`RowSampler.perGroup`, " + rows.name(), "1.15", sqlRows, () -> Lab.run(RowSampler.perGroup(100).by("g1k").sample(input)));
-    beside("`RowSampler.total`, " + rows.name(), "–", sqlRows, () -> Lab.run(RowSampler.total(100_000).by("g1k").sample(input)));
+    String sqlRows =
+        rows.select("inline(reservoir_sample(struct(g1k, id, x, w, text), 100))", "events");
+    beside(
+        "`RowSampler.perGroup`, " + rows.name(),
+        "1.15",
+        sqlRows,
+        () -> Lab.run(RowSampler.perGroup(100).by("g1k").sample(input)));
+    beside(
+        "`RowSampler.total`, " + rows.name(),
+        "–",
+        sqlRows,
+        () -> Lab.run(RowSampler.total(100_000).by("g1k").sample(input)));
     for (Shape shape : List.of(Shape.BASIC.get(1), Shape.THOUSAND)) {
-      lab.spark.udf().register("typed", functions.udaf(ReservoirAggregator.of(shape.k(), Encoders.LONG()), Encoders.LONG()));
-      beside("`ReservoirAggregator`, " + shape.name(), "–", shape.select(shape.sample(""), "events"), () -> lab.run(shape.select("typed(x)", "events")));
+      lab.spark
+          .udf()
+          .register(
+              "typed",
+              functions.udaf(ReservoirAggregator.of(shape.k(), Encoders.LONG()), Encoders.LONG()));
+      beside(
+          "`ReservoirAggregator`, " + shape.name(),
+          "–",
+          shape.select(shape.sample(""), "events"),
+          () -> lab.run(shape.select("typed(x)", "events")));
     }
   }
 
@@ -87,7 +138,8 @@ public final class SpeedBenchmark {
     return race;
   }
 
-  private void against(String name, Shape shape, String limit, String floor, String sample) throws Exception {
+  private void against(String name, Shape shape, String limit, String floor, String sample)
+      throws Exception {
     report(name, limit, race(shape, floor, sample));
   }
 

@@ -12,6 +12,7 @@ import java.util.List;
 import java.util.Random;
 import java.util.stream.IntStream;
 import java.util.stream.LongStream;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
@@ -89,6 +90,7 @@ class UniformFairnessTest {
   }
 
   @Test
+  @Tag("slow") // Left out of mutation testing.
   void countsBeyond32BitsMergeInProportion() {
     Reservoir<Integer> first = Reservoir.uniform(10_000, 1);
     Reservoir<Integer> second = Reservoir.uniform(10_000, 2);

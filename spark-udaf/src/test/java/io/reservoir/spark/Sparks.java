@@ -18,7 +18,7 @@ public final class Sparks {
 
   private Sparks() {}
 
-  /** Returns the session. It finds Reservoir by ServiceLoader, and runs under strict Kryo. */
+  /** Returns the session. It finds Reservoir by ServiceLoader. */
   public static synchronized SparkSession spark() {
     if (shared == null) {
       shared =

@@ -62,9 +62,16 @@ public abstract class Entries<T> {
     return rules.inline() ? null : (T) items[i];
   }
 
-  /** Returns the heap in use, given that items are inline or byte arrays. */
+  /** Estimates the heap in use, given that items are inline or byte arrays. */
   public final long footprint() {
     return 128 + capacity * (stride * 8L + (rules.inline() ? 0 : 8)) + itemBytes;
+  }
+
+  /** Reads where the next entry will go, to have it in the cache. The result means nothing. */
+  public final long touch() {
+    return size == capacity
+        ? 0
+        : words[size * stride] + (rules.inline() || items[size] == null ? 0 : 1);
   }
 
   final int capacity() {
@@ -90,17 +97,16 @@ public abstract class Entries<T> {
       words[at + stride - 1] = bits;
     } else {
       items[size] = item;
-      itemBytes += bytesOf(item);
+      itemBytes += item instanceof byte[] bytes ? 24 + bytes.length : 0;
     }
     size++;
   }
 
   final void truncate(int newSize) {
-    if (!rules.inline()) {
-      for (int i = newSize; i < size; i++) {
-        itemBytes -= bytesOf(items[i]);
-        items[i] = null;
-      }
+    if (newSize < size && !rules.inline()) {
+      // By the average, as a look at each dropped item would be a cache miss.
+      itemBytes = itemBytes / size * newSize;
+      Arrays.fill(items, newSize, size, null);
     }
     size = Math.min(size, newSize);
   }
@@ -160,25 +166,25 @@ public abstract class Entries<T> {
     }
   }
 
-  /** Both scans stop at equal entries, so many copies of one id still split evenly. */
+  /** Equal entries go to both sides in turn, so many copies of one id still split evenly. */
   private int partition(int low, int high) {
     // Merges deliver sorted runs, on which any fixed choice of pivot can take quadratic time.
     swap(low, low + (int) Luck.below(Luck.at(key(low), high), high - low + 1));
-    int i = low;
-    int j = high + 1;
-    while (true) {
-      do {
-        i++;
-      } while (i < high && compare(i, low) < 0);
-      do {
-        j--;
-      } while (j > low && compare(j, low) > 0);
-      if (i >= j) {
-        swap(low, j);
-        return j;
+    long pivot = key(low);
+    int last = low;
+    for (int i = low + 1; i <= high; i++) {
+      // Random keys defeat branch prediction, so swap every time and only count on a condition.
+      long key = key(i);
+      int before = key < pivot ? 1 : 0;
+      if (key == pivot) {
+        int order = breakTie(i, low);
+        before = order == 0 ? i & 1 : order >>> 31;
       }
-      swap(i, j);
+      swap(last + 1, i);
+      last += before;
     }
+    swap(low, last);
+    return last;
   }
 
   private void insertionSort(int low, int high) {
@@ -187,9 +193,5 @@ public abstract class Entries<T> {
         swap(j, j - 1);
       }
     }
-  }
-
-  private static long bytesOf(@Nullable Object item) {
-    return item instanceof byte[] bytes ? 24L + bytes.length : 0;
   }
 }

@@ -189,7 +189,8 @@ public final class KeyedReservoir<T> extends Entries<T> {
       trim();
     }
     if (size() * 2 >= capacity() && capacity() < limit()) {
-      resize(Math.min(limit(), Math.max(2, capacity() * 3)));
+      // Few steps at first, where a copy costs more than the bytes that it saves.
+      resize(Math.min(limit(), capacity() == 0 ? 4 : Math.max(24, capacity() * 2)));
     }
   }
 

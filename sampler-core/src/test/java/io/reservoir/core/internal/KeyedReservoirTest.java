@@ -74,7 +74,7 @@ class KeyedReservoirTest {
       objects.offer(-i, 1, 0, new byte[1000]);
     }
     assertThat(tiny.footprint()).isBetween(48L, 512L);
-    assertThat(fewIds.footprint()).isBetween(48L, 512L);
+    assertThat(fewIds.footprint()).isBetween(48L, 600L);
     assertThat(objects.footprint()).isBetween(10_000L, 25_000L);
   }
 

@@ -144,14 +144,14 @@ record CsvLayout(int separator, int linesAbove, List<String> columns) {
       }
       names.add(name.isEmpty() ? "_c" + names.size() : name);
     }
-    // A spreadsheet pads a title with separators. One unnamed first column is pandas' index.
-    if (file.options.header()
-        && seen.size() == 1
-        && header.length > 1
-        && names.get(1).equals("_c1")) {
+    // Spreadsheets pad lines with separators. A row with a value there will be too long.
+    while (file.options.header() && names.size() > 1 && header[names.size() - 1] == null) {
+      names.remove(names.size() - 1);
+    }
+    if (file.options.header() && seen.size() * 2 < names.size()) {
       throw new IllegalArgumentException(
-          "%s: the header names only the first of %d columns. %s"
-              .formatted(file, header.length, SKIP_TITLE));
+          "%s: the header names only %d of %d columns. %s"
+              .formatted(file, seen.size(), names.size(), SKIP_TITLE));
     }
     return names;
   }

@@ -29,6 +29,7 @@ import org.jspecify.annotations.Nullable;
 /** Opens the job's inputs as DataFrames, and remembers where they lie. */
 public final class Inputs {
 
+  private static final String ICEBERG_CATALOG = "spark.sql.catalog.default_iceberg";
   private static final String TYPED_FOLDERS =
       "spark.sql.sources.partitionColumnTypeInference.enabled";
 
@@ -94,6 +95,12 @@ public final class Inputs {
     String[] roots = paths.stream().map(Path::toString).toArray(String[]::new);
 
     String source = statedFormat != null ? statedFormat : tableFormat(paths.iterator().next());
+    if ("iceberg".equals(source) && spark.conf().getOption(ICEBERG_CATALOG).isEmpty()) {
+      // To open a path Iceberg needs some catalog, and would look for a Hive metastore.
+      spark.conf().set(ICEBERG_CATALOG, "org.apache.iceberg.spark.SparkCatalog");
+      spark.conf().set(ICEBERG_CATALOG + ".type", "hadoop");
+      spark.conf().set(ICEBERG_CATALOG + ".warehouse", roots[0]);
+    }
     if (source != null && Format.named(source).isEmpty()) {
       return new Input(spark.read().options(options).format(source).load(roots), Format.PARQUET);
     }

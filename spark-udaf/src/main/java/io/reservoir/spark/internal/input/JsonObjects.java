@@ -11,6 +11,7 @@ import com.fasterxml.jackson.core.json.JsonReadFeature;
 import java.io.IOException;
 import java.io.Reader;
 import java.io.StringWriter;
+import java.util.regex.Pattern;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -19,10 +20,15 @@ import org.jspecify.annotations.Nullable;
  * wrong.
  */
 final class JsonObjects implements Records {
-  /** The one column of a file, for its objects as they are or with their strings masked. */
+  /** The one column of a file, for its objects as they are or masked. */
   static final String PLAIN = "_reservoir_json";
 
   static final String MASKED = "_reservoir_masked_json";
+
+  private static final Pattern DECIMAL = Pattern.compile("[-.\\d]+");
+
+  /** Has more digits than a decimal can. */
+  private static final String A_DOUBLE = "0." + "1".repeat(40);
 
   private static final JsonFactory JSON =
       JsonFactory.builder()
@@ -34,11 +40,14 @@ final class JsonObjects implements Records {
 
   private final JsonParser parser;
 
-  private final boolean maskStrings;
+  private final boolean masked;
 
-  /** With masked strings, Spark can infer decimals without taking the string "00501" for one. */
-  JsonObjects(Reader text, boolean maskStrings) throws IOException {
-    this.maskStrings = maskStrings;
+  /**
+   * Masked objects are for Spark to infer decimals from. It would take the string "00501" for one,
+   * and fail on NaN and on 1e5.
+   */
+  JsonObjects(Reader text, boolean masked) throws IOException {
+    this.masked = masked;
     parser = JSON.createParser(text);
   }
 
@@ -72,8 +81,9 @@ final class JsonObjects implements Records {
         JsonToken token = parser.currentToken();
         depth += token.isStructStart() ? 1 : token.isStructEnd() ? -1 : 0;
         if (token.isNumeric()) {
-          copy.writeNumber(parser.getText());
-        } else if (maskStrings && token == JsonToken.VALUE_STRING) {
+          String number = parser.getText();
+          copy.writeNumber(masked && !DECIMAL.matcher(number).matches() ? A_DOUBLE : number);
+        } else if (masked && token == JsonToken.VALUE_STRING) {
           copy.writeString("text");
         } else {
           copy.copyCurrentEvent(parser);

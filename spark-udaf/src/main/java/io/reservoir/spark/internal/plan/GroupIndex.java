@@ -5,32 +5,42 @@ import org.apache.spark.sql.catalyst.expressions.UnsafeRow;
 import org.apache.spark.unsafe.Platform;
 
 /**
- * A hash table from a key's bytes to its group's record. The records lie end to end in one array,
- * each a header, a fixed number of words for the caller, and the key. A row that is rejected thus
- * touches one slot and one record, and no object.
+ * A hash table from a key's bytes to its group's record: a few words for the caller. The record
+ * lies in the table's slot, after a header and the key, so a row that is rejected costs one cache
+ * miss. Keys of varying length lie in a second array, and their slots say where.
  *
  * <p>Keys that Spark holds equal may differ in their bytes, as under a collation. They get a record
  * each, and Spark's final step, which does know equality, merges their states.
  */
 final class GroupIndex {
-  private static final int INITIAL_SLOTS = 1 << 10;
+  /** The {@code keyWords} of keys whose length varies. */
+  static final int VARYING = -1;
+
+  private static final int INITIAL_SLOTS = 16;
 
   private final long[] blank;
+  private final int keyWords;
 
-  /** Each is 0, or the position of a record's first word for the caller. */
-  private int[] slots = new int[INITIAL_SLOTS];
+  /** The words of a slot before its record. The header has the group's number, from 1, and hash. */
+  private final int lead;
 
-  private int shift = Long.SIZE - Integer.numberOfTrailingZeros(INITIAL_SLOTS);
-  private long[] words = new long[INITIAL_SLOTS];
-  private int end;
+  private final int stride;
+  private long[] words;
+  private int slots = INITIAL_SLOTS;
   private int groups;
+  private long[] varyingKeys = {};
+  private int varyingEnd;
 
   /** Creates a table whose new records start as a copy of {@code blank}. */
-  GroupIndex(long[] blank) {
+  GroupIndex(int keyWords, long[] blank) {
     this.blank = blank;
+    this.keyWords = keyWords;
+    this.lead = 1 + (keyWords == VARYING ? 1 : keyWords);
+    this.stride = lead + blank.length;
+    this.words = new long[slots * stride];
   }
 
-  /** Returns all records. The array is replaced as it grows. */
+  /** Returns the array that holds the records, until the table grows. */
   long[] words() {
     return words;
   }
@@ -39,106 +49,127 @@ final class GroupIndex {
     return groups;
   }
 
-  /** Returns the bytes held. */
   long footprint() {
-    return 4L * slots.length + 8L * words.length;
+    return 8L * words.length + 8L * varyingKeys.length;
   }
 
   /** Returns the position of a key's record, or -1. */
   int find(UnsafeRow key) {
-    Object base = key.getBaseObject();
-    long offset = key.getBaseOffset();
-    int length = key.getSizeInBytes() >>> 3;
-    int mask = slots.length - 1;
-    for (int slot = home(base, offset, length); ; slot = (slot + 1) & mask) {
-      int record = slots[slot];
-      if (record == 0) {
+    int hash = hash(key);
+    for (int slot = hash & (slots - 1); ; slot = (slot + 1) & (slots - 1)) {
+      long header = words[slot * stride];
+      if (header == 0) {
         return -1;
-      } else if (holds(record, base, offset, length)) {
-        return record;
+      } else if ((int) header == hash && holds(slot * stride + lead, key)) {
+        return slot * stride + lead;
       }
     }
   }
 
-  /** Adds a record for a key that has none, and returns its position. */
-  int add(UnsafeRow key) {
-    int length = key.getSizeInBytes() >>> 3;
-    int record = end + 1;
-    end = record + blank.length + length;
-    if (end > words.length) {
-      words = Arrays.copyOf(words, Math.max(end, words.length + (words.length >> 1)));
-    }
-    words[record - 1] = (long) groups++ << 32 | length;
-    System.arraycopy(blank, 0, words, record, blank.length);
-    key.writeToMemory(words, address(record + blank.length));
-    // Few groups get a sparse table, in which a probe seldom takes a second, mispredicted step.
-    if (groups > slots.length >> (slots.length < 1 << 16 ? 4 : 2)) {
-      slots = new int[slots.length * 2];
-      shift--;
-      for (int each = first(); each != -1; each = after(each)) {
-        link(each);
+  /** A small table is kept sparse, so that a probe seldom takes a second, mispredicted step. */
+  boolean isCrowded() {
+    return groups >= (words.length < 1 << 17 ? slots >> 4 : slots - (slots >> 2));
+  }
+
+  /** Doubles the table, which moves the records. */
+  void grow() {
+    long[] old = words;
+    slots *= 2;
+    words = new long[Math.multiplyExact(slots, stride)];
+    for (int at = 0; at < old.length; at += stride) {
+      if (old[at] != 0) {
+        System.arraycopy(old, at, words, freeSlot((int) old[at]), stride);
       }
-    } else {
-      link(record);
     }
-    return record;
+  }
+
+  /** Adds a record for a key that has none to a table that is not crowded, and returns it. */
+  int add(UnsafeRow key) {
+    int hash = hash(key);
+    int at = freeSlot(hash);
+    words[at] = (long) ++groups << 32 | (hash & 0xffffffffL);
+    if (keyWords == VARYING) {
+      int length = key.getSizeInBytes() >>> 3;
+      if (varyingEnd + length > varyingKeys.length) {
+        varyingKeys = Arrays.copyOf(varyingKeys, varyingEnd + length + varyingEnd / 2);
+      }
+      key.writeToMemory(varyingKeys, address(varyingEnd));
+      words[at + 1] = (long) varyingEnd << 32 | length;
+      varyingEnd += length;
+    } else {
+      key.writeToMemory(words, address(at + 1));
+    }
+    System.arraycopy(blank, 0, words, at + lead, blank.length);
+    return at + lead;
   }
 
   /** Returns the number of a record's group, counted from 0 in order of arrival. */
   int group(int record) {
-    return (int) (words[record - 1] >>> 32);
+    return (int) (words[record - lead] >>> 32) - 1;
   }
 
-  /** Returns the first record, or -1. */
-  int first() {
-    return end == 0 ? -1 : 1;
-  }
-
-  /** Returns the next record, or -1. */
-  int after(int record) {
-    int next = record + blank.length + keyLength(record);
-    return next == end ? -1 : next + 1;
+  /** Returns each group's record, by the group's number. */
+  int[] records() {
+    int[] records = new int[groups];
+    for (int record = lead; record < words.length; record += stride) {
+      if (words[record - lead] != 0) {
+        records[group(record)] = record;
+      }
+    }
+    return records;
   }
 
   void pointToKey(int record, UnsafeRow key) {
-    key.pointTo(words, address(record + blank.length), keyLength(record) << 3);
+    key.pointTo(keys(), address(keyStart(record)), keyLength(record) << 3);
   }
 
   static long address(int word) {
     return Platform.LONG_ARRAY_OFFSET + 8L * word;
   }
 
+  private long[] keys() {
+    return keyWords == VARYING ? varyingKeys : words;
+  }
+
+  private int keyStart(int record) {
+    return keyWords == VARYING ? (int) (words[record - 1] >>> 32) : record - keyWords;
+  }
+
   private int keyLength(int record) {
-    return (int) words[record - 1];
+    return keyWords == VARYING ? (int) words[record - 1] : keyWords;
   }
 
-  private void link(int record) {
-    int slot = home(words, address(record + blank.length), keyLength(record));
-    while (slots[slot] != 0) {
-      slot = (slot + 1) & (slots.length - 1);
+  private int freeSlot(int hash) {
+    int slot = hash & (slots - 1);
+    while (words[slot * stride] != 0) {
+      slot = (slot + 1) & (slots - 1);
     }
-    slots[slot] = record;
+    return slot * stride;
   }
 
-  private int home(Object base, long offset, int length) {
+  private static int hash(UnsafeRow key) {
     long hash = 0;
-    for (int i = 0; i < length; i++) {
-      hash =
-          (Long.rotateLeft(hash, 29) ^ Platform.getLong(base, offset + 8L * i))
-              * 0x9e3779b97f4a7c15L;
+    for (int i = 0; i < key.getSizeInBytes() >>> 3; i++) {
+      hash = (Long.rotateLeft(hash, 29) ^ word(key, i)) * 0x9e3779b97f4a7c15L;
     }
-    return (int) (((hash ^ (hash >>> 32)) * 0xbf58476d1ce4e5b9L) >>> shift);
+    return (int) (((hash ^ (hash >>> 32)) * 0xbf58476d1ce4e5b9L) >>> 32);
   }
 
-  private boolean holds(int record, Object base, long offset, int length) {
-    if (keyLength(record) != length) {
+  private boolean holds(int record, UnsafeRow key) {
+    int length = keyLength(record);
+    if (length != key.getSizeInBytes() >>> 3) {
       return false;
     }
-    for (int i = 0, at = record + blank.length; i < length; i++) {
-      if (words[at + i] != Platform.getLong(base, offset + 8L * i)) {
+    long[] keys = keys();
+    for (int i = 0, start = keyStart(record); i < length; i++) {
+      if (keys[start + i] != word(key, i)) {
         return false;
       }
     }
     return true;
+  }
+
+  private static long word(UnsafeRow key, int i) {
+    return Platform.getLong(key.getBaseObject(), key.getBaseOffset() + 8L * i);
   }
 }

@@ -4,9 +4,9 @@ import io.reservoir.core.internal.KeyedReservoir;
 import io.reservoir.spark.internal.aggregate.SampleAggregate;
 import io.reservoir.spark.internal.aggregate.Sampler;
 import io.reservoir.spark.internal.catalyst.Scala;
-import io.reservoir.spark.internal.value.Items;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.stream.Stream;
 import org.apache.spark.TaskContext;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.GenericInternalRow;
@@ -21,14 +21,34 @@ import org.jspecify.annotations.Nullable;
  * draining early changes nothing in the result. The public methods are called by generated code.
  */
 public final class SampleTable {
-  // A record has these words for each sample, and then the riders' buffer.
+  // A record has these words for each sample (K only if rows state it), then the riders' buffer.
   private static final int GATE = 0;
   private static final int COUNT = 1;
   private static final int K = 2;
-  private static final int WORDS = 3;
+
+  private static final int BATCH_BYTES = 1 << 16;
+
+  /** An entry on its way to a reservoir. */
+  private static final class Offer {
+    int gateAt;
+    int reservoir;
+    long luck;
+    double weight;
+    long bits;
+    byte @Nullable [] item;
+  }
+
+  private final Offer[] batch = Stream.generate(Offer::new).limit(64).toArray(Offer[]::new);
+  private int batched;
+  private long batchedBytes;
+
+  @SuppressWarnings("UnusedVariable") // Keeps the JIT compiler from dropping the reads.
+  private long touched;
 
   private final PartialStep step;
   private final Sampler[] samplers;
+  private final int sampleWords;
+  private final int keyWords;
   private final long[] blank;
   private final MemoryGrant memory;
   private final UnsafeRow key;
@@ -44,20 +64,31 @@ public final class SampleTable {
   private long peakBytes;
   private boolean full;
   private boolean inputEnded;
-  private int nextToDrain = -1;
+  private int onlyRecord = -1;
+  private int[] toDrain = {};
+  private int drained;
 
   SampleTable(PartialStep step) {
     this.step = step;
+    sampleWords =
+        step.samples.stream().anyMatch(sample -> sample.spec().hasKForEachGroup()) ? K + 1 : K;
     samplers = step.samples.stream().map(SampleAggregate::sampler).toArray(Sampler[]::new);
     UnsafeRow start =
         UnsafeProjection.create(Scala.seq(step.riderStarts)).apply(InternalRow.empty());
     riderBytes = start.getSizeInBytes();
-    blank = new long[WORDS * samplers.length + riderBytes / Long.BYTES];
-    start.writeToMemory(blank, GroupIndex.address(WORDS * samplers.length));
+    blank = new long[sampleWords * samplers.length + riderBytes / Long.BYTES];
+    start.writeToMemory(blank, GroupIndex.address(sampleWords * samplers.length));
     for (int sample = 0; sample < samplers.length; sample++) {
-      blank[WORDS * sample + GATE] = samplers[sample].newReservoir().gate();
+      blank[sampleWords * sample + GATE] = samplers[sample].newReservoir().gate();
     }
-    index = new GroupIndex(blank);
+    boolean fixed =
+        step.keys.stream().allMatch(column -> UnsafeRow.isFixedLength(column.dataType()));
+    keyWords =
+        fixed
+            ? UnsafeRow.calculateBitSetWidthInBytes(step.keys.size()) / Long.BYTES
+                + step.keys.size()
+            : GroupIndex.VARYING;
+    index = new GroupIndex(keyWords, blank);
     memory = new MemoryGrant(TaskContext.get(), step.maxTableBytes);
     key = new UnsafeRow(step.keys.size());
     riders = new UnsafeRow(step.riderStarts.size());
@@ -74,19 +105,25 @@ public final class SampleTable {
 
   /** Returns the one record of an aggregation without keys. */
   public int onlyRecord() {
-    return index.groups() > 0 ? index.first() : addGroup(new UnsafeRow(0));
+    if (onlyRecord == -1) {
+      onlyRecord = addGroup(new UnsafeRow(0));
+    }
+    return onlyRecord;
   }
 
   /** Returns the riders' buffer of a record, to be updated in place. */
   public UnsafeRow riders(int record) {
-    riders.pointTo(index.words(), GroupIndex.address(record + WORDS * samplers.length), riderBytes);
+    long address = GroupIndex.address(record + sampleWords * samplers.length);
+    if (riders.getBaseOffset() != address || riders.getBaseObject() != index.words()) {
+      riders.pointTo(index.words(), address, riderBytes);
+    }
     return riders;
   }
 
   /** Takes the k that a row states for its group. */
   public void requireK(int record, int sample, boolean isNull, long k) {
     long[] words = index.words();
-    int at = record + WORDS * sample;
+    int at = record + sampleWords * sample;
     if (isNull || words[at + K] != k || words[at + COUNT] == 0) {
       samplers[sample].requireK(reservoir(record, sample), isNull ? null : k);
       words[at + K] = k;
@@ -103,16 +140,49 @@ public final class SampleTable {
     return KeyedReservoir.mayAdmit(countAndGetGate(record, sample), luck, weight);
   }
 
-  /** Offers the only field of {@code value} to a group's reservoir. */
+  /** Offers the only field of {@code value} to a group's reservoir, with the next batch. */
   public void offer(int record, int sample, long luck, double weight, UnsafeRow value) {
-    KeyedReservoir<byte[]> reservoir = reservoir(record, sample);
-    long bytes = reservoir.footprint();
-    long bar = reservoir.bar();
-    Items.offerField(reservoir, luck, weight, value);
-    if (reservoir.bar() != bar) {
-      index.words()[record + WORDS * sample + GATE] = reservoir.gate();
+    Offer offer = batch[batched++];
+    offer.gateAt = record + sampleWords * sample + GATE;
+    offer.reservoir = index.group(record) * samplers.length + sample;
+    offer.luck = luck;
+    offer.weight = weight;
+    if (samplers[sample].items().isInline()) {
+      offer.bits = value.getLong(0);
+    } else {
+      offer.item = value.getBinary(0);
+      batchedBytes += offer.item.length;
     }
-    grew(reservoir.footprint() - bytes);
+    if (batched == batch.length || batchedBytes > BATCH_BYTES) {
+      deliver();
+    }
+  }
+
+  /**
+   * With many groups, each offer waits for three cache misses in a row. A first loop that only
+   * reads lets the processor wait for many at once.
+   */
+  private void deliver() {
+    long read = 0;
+    for (int i = 0; i < batched; i++) {
+      read += reservoirs.get(batch[i].reservoir).touch();
+    }
+    touched = read;
+    long growth = 0;
+    for (int i = 0; i < batched; i++) {
+      Offer offer = batch[i];
+      KeyedReservoir<byte[]> reservoir = reservoirs.get(offer.reservoir);
+      long bar = reservoir.bar();
+      growth -= reservoir.footprint();
+      reservoir.offer(offer.luck, offer.weight, offer.bits, offer.item);
+      growth += reservoir.footprint();
+      if (reservoir.bar() != bar) {
+        index.words()[offer.gateAt] = reservoir.gate();
+      }
+    }
+    batched = 0;
+    batchedBytes = 0;
+    grew(growth);
   }
 
   /** Takes a row without generated code. */
@@ -137,6 +207,7 @@ public final class SampleTable {
   public void startDraining() {
     inputEnded = !full;
     step.metrics.flushes().add(full ? 1 : 0);
+    deliver();
     step.metrics.outputRows().add(index.groups());
     long bytes = index.footprint() + reservoirBytes;
     if (bytes > peakBytes) {
@@ -145,27 +216,28 @@ public final class SampleTable {
       peakBytes = bytes;
     }
     full = false;
-    nextToDrain = index.first();
+    toDrain = index.records();
+    drained = 0;
   }
 
   /** Returns the next group's row, which the next call overwrites, or null when there is none. */
   public @Nullable UnsafeRow drain() {
-    int record = nextToDrain;
-    if (record == -1) {
+    if (drained == toDrain.length) {
       return null;
     }
+    int record = toDrain[drained++];
     for (int sample = 0; sample < samplers.length; sample++) {
       KeyedReservoir<byte[]> reservoir = reservoir(record, sample);
-      reservoir.addToCount(index.words()[record + WORDS * sample + COUNT]);
+      reservoir.addToCount(index.words()[record + sampleWords * sample + COUNT]);
       step.metrics.sampledRows().add(reservoir.count());
       states[sample] = samplers[sample].write(reservoir);
     }
     index.pointToKey(record, key);
     riders(record);
     UnsafeRow row = toOutput.apply(joined);
-    nextToDrain = index.after(record);
-    if (nextToDrain == -1) {
-      index = new GroupIndex(blank);
+    if (drained == toDrain.length) {
+      index = new GroupIndex(keyWords, blank);
+      onlyRecord = -1;
       reservoirs = new ArrayList<>();
       reservoirBytes = 0;
       memory.release();
@@ -175,8 +247,8 @@ public final class SampleTable {
 
   private long countAndGetGate(int record, int sample) {
     long[] words = index.words();
-    words[record + WORDS * sample + COUNT]++;
-    return words[record + WORDS * sample + GATE];
+    words[record + sampleWords * sample + COUNT]++;
+    return words[record + sampleWords * sample + GATE];
   }
 
   private KeyedReservoir<byte[]> reservoir(int record, int sample) {
@@ -184,6 +256,10 @@ public final class SampleTable {
   }
 
   private int addGroup(UnsafeRow groupKey) {
+    if (index.isCrowded()) {
+      deliver(); // The offers know where their records are now.
+      index.grow();
+    }
     int record = index.add(groupKey);
     for (Sampler sampler : samplers) {
       KeyedReservoir<byte[]> reservoir = sampler.newReservoir();

@@ -55,6 +55,11 @@ public final class Items implements Serializable {
     return type;
   }
 
+  /** Returns whether an item is the slot of a row's field, and not the bytes that it points to. */
+  public boolean isInline() {
+    return inline;
+  }
+
   public Rules rules(boolean weighted, boolean byId, boolean estimating) {
     return new Rules(weighted, byId, estimating, inline);
   }
@@ -65,17 +70,8 @@ public final class Items implements Serializable {
 
   /** Offers a value that is not null. */
   public void offer(KeyedReservoir<byte[]> reservoir, long luck, double weight, Object value) {
-    offerField(reservoir, luck, weight, row(value));
-  }
-
-  /** Offers the only field of a row. */
-  public static void offerField(
-      KeyedReservoir<byte[]> reservoir, long luck, double weight, UnsafeRow row) {
-    if (reservoir.rules().inline()) {
-      reservoir.offer(luck, weight, row.getLong(0), null);
-    } else {
-      reservoir.offer(luck, weight, 0, row.getBinary(0));
-    }
+    UnsafeRow row = row(value);
+    reservoir.offer(luck, weight, inline ? row.getLong(0) : 0, inline ? null : row.getBinary(0));
   }
 
   /** Returns a value as the only field of a row, which the next call overwrites. */

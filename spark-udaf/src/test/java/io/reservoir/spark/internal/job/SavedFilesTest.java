@@ -60,6 +60,7 @@ class SavedFilesTest {
         Arguments.of(
             "[semicolons] {a,b}/cr.csv",
             CLEAN.replace(',', ';').replace('\n', '\r').getBytes(UTF_8)),
+        Arguments.of("padded.csv", CLEAN.replace("\n", ",,\n").getBytes(UTF_8)),
         Arguments.of("hint.csv", ("sep=|\r\n" + CLEAN.replace(',', '|')).getBytes(UTF_8)),
         Arguments.of(
             "blank rows.csv", ("\n" + CLEAN.replace("\n", "\n,,\r\n  \n\n")).getBytes(UTF_8)),
@@ -95,7 +96,8 @@ class SavedFilesTest {
       textBlock =
           """
       Report~a,b~1,2~3,4~ | title stands above   | skipRows=1         | 2
-      Report;;~a;b;c~1;2;3~ | names only the first | skipRows=1         | 1
+      Report;;~a;b;c~1;2;3~ | title stands above | skipRows=1         | 1
+      Who;;;;What~a;b;c;d;e~1;2;3;4;5~ | names only 2 of 5 | skipRows=1 | 1
       a,b~1,2~3~          | line 3: the row has 1 fields, but the header has 2 | mode=PERMISSIVE | 2
       a,b~1,2~3,4,5~      | line 3: the row has 3 fields | mode=DROPMALFORMED | 1
       a,b~1,2~3,é~        | line 3: the text is not UTF-8 | encoding=windows-1252 | 2
@@ -195,6 +197,14 @@ class SavedFilesTest {
     all(folder).failed("holds both files and the folder more", "recursiveFileLookup=true");
     assertThat(all(folder, "--option", "recursiveFileLookup=true").lines()).hasSize(2);
     assertThat(all(folder, "--option", "recursiveFileLookup=false").lines()).hasSize(1);
+  }
+
+  @Test
+  void jsonNumbersThatAreNoDecimalsAreDoubles() {
+    assertThat(
+            all(file(folder.resolve("a.jsonl"), "{\"a\":NaN,\"b\":1e5}\n{\"a\":1.5,\"b\":2}"))
+                .lines())
+        .containsExactly("{\"a\":\"NaN\",\"b\":100000.0}", "{\"a\":1.5,\"b\":2.0}");
   }
 
   @Test

@@ -1,0 +1,112 @@
+package io.reservoir.spark.internal.job;
+
+import static io.reservoir.spark.Sparks.plan;
+import static io.reservoir.spark.Sparks.rows;
+import static io.reservoir.spark.Sparks.spark;
+import static io.reservoir.spark.Sparks.temporaryFolder;
+import static io.reservoir.spark.Sparks.value;
+import static org.assertj.core.api.Assertions.assertThat;
+
+import io.reservoir.spark.DocsTest;
+import io.reservoir.spark.RowSampler;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.List;
+import org.apache.spark.sql.Dataset;
+import org.apache.spark.sql.Row;
+import org.junit.jupiter.api.BeforeAll;
+import org.junit.jupiter.api.Tag;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
+
+/** Delta Lake and Iceberg, with their extensions beside ours. It runs in a JVM of its own. */
+@Tag("lakes")
+class LakesTest {
+  @BeforeAll
+  static void loadTheLakes() {
+    System.setProperty(
+        "spark.sql.extensions",
+        "io.delta.sql.DeltaSparkSessionExtension,io.reservoir.spark.ReservoirExtensions,org.apache.iceberg.spark.extensions.IcebergSparkSessionExtensions");
+    System.setProperty(
+        "spark.sql.catalog.spark_catalog", "org.apache.spark.sql.delta.catalog.DeltaCatalog");
+    System.setProperty("spark.databricks.delta.snapshotPartitions", "1");
+    System.setProperty("spark.sql.catalog.ice", "org.apache.iceberg.spark.SparkCatalog");
+    System.setProperty("spark.sql.catalog.ice.type", "hadoop");
+    System.setProperty("spark.sql.catalog.ice.warehouse", temporaryFolder().toString());
+  }
+
+  @ParameterizedTest
+  @CsvSource({"delta, default", "iceberg, ice.db"})
+  void sampleATableStoreSketchesAndMergeMoreIn(String format, String schema) {
+    String events = schema + ".events";
+    String sketches = schema + ".sketches";
+    rows(
+        "CREATE TABLE "
+            + events
+            + " USING "
+            + format
+            + " AS SELECT id, id % 3 AS g, string(id) AS text FROM range(900)");
+    rows("DELETE FROM " + events + " WHERE id >= 600");
+    Dataset<Row> sample = RowSampler.perGroup(50).by("g").sample(spark().table(events));
+    assertThat(plan(sample)).contains("ReservoirPartialAggregate");
+    assertThat(sample.collectAsList())
+        .hasSize(150)
+        .doesNotHaveDuplicates()
+        .allMatch(row -> row.getLong(0) < 600);
+
+    String sketching =
+        "SELECT g, reservoir_sketch_agg(struct(id, text), 9) AS fresh, reservoir_sketch_agg(text, 9, 1, id + 1, id) AS by_id FROM "
+            + events
+            + " WHERE %s GROUP BY g";
+    String source = sketching.replace("%s", "id >= 300 OR g = 2");
+    rows(
+        "CREATE TABLE "
+            + sketches
+            + " USING "
+            + format
+            + " AS "
+            + sketching.replace("%s", "id < 300 AND g < 2"));
+    rows(
+        "MERGE INTO "
+            + sketches
+            + " t USING ("
+            + source
+            + ") s ON t.g = s.g WHEN MATCHED THEN UPDATE SET fresh = reservoir_union(t.fresh, s.fresh), by_id = reservoir_union(t.by_id, s.by_id) WHEN NOT MATCHED THEN INSERT *");
+    String summary =
+        "SELECT g, by_id, reservoir_sketch_count(fresh), size(reservoir_sketch_sample(fresh)) FROM %s ORDER BY g";
+    assertThat(rows(summary.formatted(sketches)))
+        .hasSize(3)
+        .isEqualTo(rows(summary.formatted("(" + sketching.replace("%s", "true") + ")")));
+
+    String folder =
+        rows("DESCRIBE EXTENDED " + events).stream()
+            .filter(row -> row.getString(0).equals("Location"))
+            .findAny()
+            .orElseThrow()
+            .getString(1);
+    for (String input : List.of(events, folder)) {
+      assertThat(Run.of("sample", input, "-k", 999).lines())
+          .as("deleted rows stay out")
+          .hasSize(601);
+      Run.of("sample", input, "-k", 1, "--output", folder + "/inside")
+          .failed("lies inside the input");
+    }
+  }
+
+  @Test
+  void theMergeOfTheDocsRuns() throws IOException {
+    DocsTest.events().createOrReplaceTempView("events");
+    String page = Files.readString(Path.of("docs/sketches.md"));
+    rows(
+        "CREATE TABLE daily USING delta AS SELECT day, country, reservoir_sketch_agg(struct(user_id, amount), 100) AS sketch FROM events WHERE day < '2026-01-30' GROUP BY day, country");
+    spark()
+        .sql("SELECT * FROM events WHERE day = '2026-01-30'")
+        .createOrReplaceTempView("late_events");
+    rows(
+        page.substring(
+            page.indexOf("MERGE INTO daily"), page.indexOf(';', page.indexOf("MERGE INTO daily"))));
+    assertThat(value("SELECT sum(reservoir_sketch_count(sketch)) FROM daily")).isEqualTo(240L);
+  }
+}
