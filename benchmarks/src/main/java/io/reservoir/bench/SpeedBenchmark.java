@@ -132,9 +132,16 @@ public final class SpeedBenchmark {
 
   private Race race(Shape shape, String floor, String sample) {
     Race race = new Race();
-    int times = shape.keys().contains("g5m") ? Math.min(rounds, 3) : rounds;
-    race.add(FLOOR, times, () -> lab.run(shape.select(floor, "events")));
-    race.add(OURS, times, () -> lab.run(shape.select(sample, "events")));
+    for (String name : List.of(FLOOR, OURS)) {
+      String aggregates = name.equals(FLOOR) ? floor : sample;
+      Race.Work work = () -> lab.run(shape.select(aggregates, "events"));
+      if (shape.keys().contains("g5m")) { // As slow as a peer, and so treated like one.
+        race.add(
+            name, Math.max(1, peerRounds), () -> lab.run(shape.select(aggregates, "few")), work);
+      } else {
+        race.add(name, rounds, work);
+      }
+    }
     return race;
   }
 

@@ -29,6 +29,9 @@ final class JobSession implements AutoCloseable {
   JobSession(boolean verbose, boolean showProgress) {
     if (ownsSpark && !verbose) {
       silenceLog();
+      // Under spark-submit, Spark sets its log up once more on first use, whatever it finds.
+      org.apache.spark.util.Utils$.MODULE$.log();
+      silenceLog();
     }
     SparkConf conf = new SparkConf();
     conf.setIfMissing("spark.app.name", "reservoir");

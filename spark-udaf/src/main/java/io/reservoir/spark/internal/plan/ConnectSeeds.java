@@ -10,6 +10,7 @@ import org.apache.spark.sql.catalyst.expressions.SubqueryExpression;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan$;
 import org.apache.spark.sql.catalyst.rules.Rule;
+import org.apache.spark.sql.catalyst.trees.TreePattern;
 import org.jspecify.annotations.Nullable;
 import scala.Option;
 
@@ -32,6 +33,9 @@ public final class ConnectSeeds extends Rule<LogicalPlan> {
   private record Scope(long stream, Map<Long, Long> seeds) {}
 
   private LogicalPlan pin(LogicalPlan node, @Nullable Scope outer) {
+    if (!node.containsPattern(TreePattern.AGGREGATE_EXPRESSION())) {
+      return node;
+    }
     Option<Object> planId = node.getTagValue(LogicalPlan$.MODULE$.PLAN_ID_TAG());
     Scope scope = planId.isEmpty() ? outer : scopeOf((Long) planId.get(), outer);
     LogicalPlan below = node.mapChildren(child -> pin(child, scope));
