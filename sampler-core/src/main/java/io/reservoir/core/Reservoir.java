@@ -39,13 +39,14 @@ public final class Reservoir<T extends @Nullable Object> {
   /** The seeds of all reservoirs merged in. Two with a seed in common are not independent. */
   private final Set<Long> sources;
 
-  private long count;
+  /** The items that went in, plus those of {@link #toSkip}. */
+  private long counted;
 
   /** The bar for which the pending skip was drawn. */
   private long bar;
 
-  /** Unweighted: the count at which an item next passes. Else 0, so that add takes no shortcut. */
-  private long nextPass;
+  /** Unweighted: the items left to skip. Else 0, so that add takes no shortcut. */
+  private long toSkip;
 
   /** Weighted: the exposure left to skip. Else -1, so that add takes no shortcut. */
   private double exposureLeft = -1;
@@ -57,7 +58,7 @@ public final class Reservoir<T extends @Nullable Object> {
     this.seed = seed;
     this.skips = new Skips(Luck.stream(seed), position);
     this.sources = sources;
-    this.count = kept.count();
+    this.counted = kept.count();
     drawSkip();
   }
 
@@ -105,11 +106,10 @@ public final class Reservoir<T extends @Nullable Object> {
 
   /** Adds an item to a {@link #uniform} reservoir. */
   public void add(T item) {
-    if (count + 1 < nextPass) {
-      count++;
+    if (toSkip > 0) {
+      toSkip--;
     } else {
-      require(false, false);
-      keep(skips.luckBelow(bar), 1, item);
+      pass(false, item, 1);
     }
   }
 
@@ -122,12 +122,9 @@ public final class Reservoir<T extends @Nullable Object> {
     double left = exposureLeft - weight * rootOfRate * rootOfRate;
     if (left > 0 && weight > 0) {
       exposureLeft = left;
-      count++;
+      counted++;
     } else {
-      require(true, false);
-      if (Keys.isDrawable(weight)) {
-        keep(skips.luckBelow(bar, weight), weight, item);
-      }
+      pass(true, item, weight);
     }
   }
 
@@ -140,7 +137,7 @@ public final class Reservoir<T extends @Nullable Object> {
   public void addWithId(T item, Object id) {
     require(false, true);
     kept.offer(Ids.luck(seed, id), 1, 0, item);
-    count++;
+    counted++;
   }
 
   /** Adds an item to a {@link #weightedById} reservoir. */
@@ -151,7 +148,7 @@ public final class Reservoir<T extends @Nullable Object> {
       if (kept.mayAdmit(luck, weight)) {
         kept.offer(luck, weight, 0, item);
       }
-      count++;
+      counted++;
     }
   }
 
@@ -182,7 +179,8 @@ public final class Reservoir<T extends @Nullable Object> {
       sources.add(other.seed);
       sources.addAll(other.sources);
     }
-    count = kept.count();
+    counted = kept.count();
+    toSkip = 0;
     drawSkip();
   }
 
@@ -193,7 +191,7 @@ public final class Reservoir<T extends @Nullable Object> {
 
   /** Returns how many items went in. */
   public long count() {
-    return count;
+    return counted - toSkip;
   }
 
   /** Returns the sample in the order of its draws, so that each prefix is a sample too. */
@@ -266,10 +264,14 @@ public final class Reservoir<T extends @Nullable Object> {
     return 0;
   }
 
-  private void keep(long luck, double weight, T item) {
-    kept.offer(luck, weight, 0, item);
-    count++;
-    drawSkip();
+  /** Takes the item that ends a skip. Kept apart, so that add is small enough to be inlined. */
+  private void pass(boolean weighted, T item, double weight) {
+    require(weighted, false);
+    if (Keys.isDrawable(weight)) {
+      kept.offer(weighted ? skips.luckBelow(bar, weight) : skips.luckBelow(bar), weight, 0, item);
+      counted++;
+      drawSkip();
+    }
   }
 
   private boolean uses(long source) {
@@ -285,7 +287,8 @@ public final class Reservoir<T extends @Nullable Object> {
       exposureLeft = skips.exposureToSkip(bar);
       rootOfRate = Skips.rootOfRate(bar);
     } else {
-      nextPass = count + 1 + Math.min(skips.itemsToSkip(bar), Long.MAX_VALUE - 1 - count);
+      toSkip = Math.min(skips.itemsToSkip(bar), Long.MAX_VALUE - 1 - counted);
+      counted += toSkip;
     }
   }
 
@@ -298,7 +301,7 @@ public final class Reservoir<T extends @Nullable Object> {
   }
 
   private void settleCount() {
-    kept.addToCount(count - kept.count());
+    kept.addToCount(count() - kept.count());
   }
 
   private void require(boolean weighted, boolean byId) {
