@@ -5,7 +5,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 
 DOCS = Path(__file__).parents[1] / "docs"
-CONTENDERS = ["Reservoir", "`min_by`", "`collect_list`", "`row_number`"]
+CONTENDERS = ["Reservoir", "`min_by`", "`row_number`"]
 SHAPES = 6
 
 
@@ -15,11 +15,11 @@ def main() -> None:
     head, _, *rows = ([cell.strip() for cell in line.split("|")] for line in lines[: SHAPES + 2])
     plt.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "reservoir"})
     figure, axes = plt.subplots(figsize=(8, 5), layout="constrained")
-    colours = ["#1f77b4", "#777777", "#a5a5a5", "#d0d0d0"]
+    colours = ["#1f77b4", "#777777", "#c4c4c4"]
     for i, (name, colour) in enumerate(zip(CONTENDERS, colours)):
         ratios = [float(row[head.index(name)].split()[0]) for row in rows]
-        places = [shape + (i - 1.5) * 0.21 for shape in range(SHAPES)]
-        bars = axes.barh(places, ratios, 0.2, label=name.strip("`"), color=colour)
+        places = [shape + (i - 1) * 0.27 for shape in range(SHAPES)]
+        bars = axes.barh(places, ratios, 0.26, label=name.strip("`"), color=colour)
         axes.bar_label(bars, fmt="%.1f", padding=2, fontsize=8)
     axes.set_yticks(range(SHAPES), [row[1] for row in rows])
     axes.set_xlabel("time as a multiple of a plain max, on 20 million rows (shorter is faster)")
