@@ -122,16 +122,28 @@ public abstract class Entries<T> {
   }
 
   final void swap(int i, int j) {
-    for (int a = i * stride, b = j * stride, end = a + stride; a < end; a++, b++) {
-      long word = words[a];
-      words[a] = words[b];
-      words[b] = word;
+    // A loop would cost more than the few words that it moves.
+    int a = i * stride;
+    int b = j * stride;
+    swapWords(a, b);
+    if (rules.weighted()) {
+      swapWords(a + 1, b + 1);
+      swapWords(a + 2, b + 2);
+    }
+    if (rules.inline()) {
+      swapWords(a + stride - 1, b + stride - 1);
     }
     if (!rules.inline()) {
       Object item = items[i];
       items[i] = items[j];
       items[j] = item;
     }
+  }
+
+  private void swapWords(int a, int b) {
+    long word = words[a];
+    words[a] = words[b];
+    words[b] = word;
   }
 
   private int breakTie(int i, int j) {

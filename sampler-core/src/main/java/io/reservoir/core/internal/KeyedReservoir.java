@@ -1,8 +1,6 @@
 package io.reservoir.core.internal;
 
 import java.util.Comparator;
-import java.util.HashSet;
-import java.util.Set;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -141,23 +139,12 @@ public final class KeyedReservoir<T> extends Entries<T> {
 
   /** Drops the slack, leaving the entries that count in no particular order. */
   public void trim() {
-    if (rules.byId()) {
-      sort();
-    } else if (size() >= kept()) {
-      sortPlaces(kept() - 1, kept());
-      cut();
-    }
+    sortAndCut(kept() - 1);
   }
 
   /** Drops the slack and sorts: first the sample, in the order of its draws, then any runner-up. */
   public void sort() {
-    if (rules.byId()) {
-      sortPlaces(0, size());
-      dropRepeatedIds();
-    } else {
-      sortPlaces(0, kept());
-    }
-    cut();
+    sortAndCut(0);
   }
 
   /** Returns how many entries form the sample, after {@link #trim} or {@link #sort}. */
@@ -194,20 +181,32 @@ public final class KeyedReservoir<T> extends Entries<T> {
     }
   }
 
-  private void cut() {
+  /** Keeps the entries that count, of which those from {@code firstSorted} on are in order. */
+  private void sortAndCut(int firstSorted) {
+    if (rules.byId()) {
+      dropRepeatedIds();
+    }
+    sortPlaces(firstSorted, kept());
     if (size() >= kept() && k != UNKNOWN_K) {
       truncate(kept());
       bar = size() == 0 ? Long.MIN_VALUE : key(size() - 1);
     }
   }
 
-  /** Keeps the first entry of each id. Its others follow at once, unless their weights differ. */
+  /** Keeps, of the entries with one luck, the one that sorts first. */
   private void dropRepeatedIds() {
-    Set<Long> seen = rules.weighted() ? new HashSet<>() : null;
+    int[] places = new int[Integer.highestOneBit(size()) * 4]; // By luck, and counted from 1.
     int distinct = 0;
-    for (int i = 0; i < size() && distinct < kept(); i++) {
-      if (seen != null ? seen.add(luck(i)) : distinct == 0 || luck(i) != luck(distinct - 1)) {
-        swap(distinct++, i);
+    for (int i = 0; i < size(); i++) {
+      int slot = Long.hashCode(luck(i)) & (places.length - 1);
+      while (places[slot] != 0 && luck(places[slot] - 1) != luck(i)) {
+        slot = (slot + 1) & (places.length - 1);
+      }
+      if (places[slot] == 0) {
+        swap(distinct, i);
+        places[slot] = ++distinct;
+      } else if (compare(i, places[slot] - 1) < 0) {
+        swap(i, places[slot] - 1);
       }
     }
     truncate(distinct);

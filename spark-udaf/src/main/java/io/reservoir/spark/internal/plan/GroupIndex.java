@@ -5,39 +5,45 @@ import org.apache.spark.sql.catalyst.expressions.UnsafeRow;
 import org.apache.spark.unsafe.Platform;
 
 /**
- * A hash table from a key's bytes to its group's record: a few words for the caller. The record
- * lies in the table's slot, after a header and the key, so a row that is rejected costs one cache
- * miss. Keys of varying length lie in a second array, and their slots say where.
+ * A hash table from a key to its group's record: a few words for the caller, which lie in the slot.
+ * A key is looked up by its bytes or, if the caller can pack it into one word, by that word. The
+ * word lies in the slot too, so a row that is rejected then costs one cache miss.
  *
  * <p>Keys that Spark holds equal may differ in their bytes, as under a collation. They get a record
  * each, and Spark's final step, which does know equality, merges their states.
  */
 final class GroupIndex {
-  /** The {@code keyWords} of keys whose length varies. */
-  static final int VARYING = -1;
+  static final int ABSENT = -1;
 
-  private static final int INITIAL_SLOTS = 16;
+  // The words of a slot, counted from its record.
+  /** The group's number, from 1, and the hash, which is negative exactly for a packed key. */
+  private static final int HEADER = -2;
+
+  /** The packed key, or else where the key starts in {@link #keys}. */
+  private static final int KEY = -1;
+
+  /** Slots start here, so that in a large array none of four words straddles two cache lines. */
+  private static final int FIRST_SLOT = 2;
+
+  /** The record of the empty key, whose hash is 0, in a table that holds no other. */
+  static final int ONLY_RECORD = FIRST_SLOT - HEADER;
 
   private final long[] blank;
-  private final int keyWords;
-
-  /** The words of a slot before its record. The header has the group's number, from 1, and hash. */
-  private final int lead;
-
   private final int stride;
   private long[] words;
-  private int slots = INITIAL_SLOTS;
+  private int slots = 16;
   private int groups;
-  private long[] varyingKeys = {};
-  private int varyingEnd;
+
+  /** Each group's key in order of arrival: its length in words, and those words. */
+  private long[] keys = {};
+
+  private int keysEnd;
 
   /** Creates a table whose new records start as a copy of {@code blank}. */
-  GroupIndex(int keyWords, long[] blank) {
+  GroupIndex(long[] blank) {
     this.blank = blank;
-    this.keyWords = keyWords;
-    this.lead = 1 + (keyWords == VARYING ? 1 : keyWords);
-    this.stride = lead + blank.length;
-    this.words = new long[slots * stride];
+    this.stride = blank.length - HEADER;
+    this.words = new long[FIRST_SLOT + slots * stride];
   }
 
   /** Returns the array that holds the records, until the table grows. */
@@ -50,18 +56,31 @@ final class GroupIndex {
   }
 
   long footprint() {
-    return 8L * words.length + 8L * varyingKeys.length;
+    return 8L * words.length + 8L * keys.length;
   }
 
-  /** Returns the position of a key's record, or -1. */
+  /** Returns the record of a packed key, or {@link #ABSENT}. */
+  int find(long packed) {
+    int hash = hash(packed);
+    for (int slot = hash; ; slot++) {
+      int record = recordIn(slot);
+      if ((int) words[record + HEADER] == hash && words[record + KEY] == packed) {
+        return record;
+      } else if (words[record + HEADER] == 0) {
+        return ABSENT;
+      }
+    }
+  }
+
+  /** Returns the record of a key that was not packed, or {@link #ABSENT}. */
   int find(UnsafeRow key) {
     int hash = hash(key);
-    for (int slot = hash & (slots - 1); ; slot = (slot + 1) & (slots - 1)) {
-      long header = words[slot * stride];
-      if (header == 0) {
-        return -1;
-      } else if ((int) header == hash && holds(slot * stride + lead, key)) {
-        return slot * stride + lead;
+    for (int slot = hash; ; slot++) {
+      int record = recordIn(slot);
+      if (words[record + HEADER] == 0) {
+        return ABSENT;
+      } else if ((int) words[record + HEADER] == hash && holds((int) words[record + KEY], key)) {
+        return record;
       }
     }
   }
@@ -75,98 +94,99 @@ final class GroupIndex {
   void grow() {
     long[] old = words;
     slots *= 2;
-    words = new long[Math.multiplyExact(slots, stride)];
-    for (int at = 0; at < old.length; at += stride) {
+    words = new long[FIRST_SLOT + Math.multiplyExact(slots, stride)];
+    for (int at = FIRST_SLOT; at < old.length; at += stride) {
       if (old[at] != 0) {
-        System.arraycopy(old, at, words, freeSlot((int) old[at]), stride);
+        System.arraycopy(old, at, words, freeRecord((int) old[at]) + HEADER, stride);
       }
     }
   }
 
-  /** Adds a record for a key that has none to a table that is not crowded, and returns it. */
-  int add(UnsafeRow key) {
-    int hash = hash(key);
-    int at = freeSlot(hash);
-    words[at] = (long) ++groups << 32 | (hash & 0xffffffffL);
-    if (keyWords == VARYING) {
-      int length = key.getSizeInBytes() >>> 3;
-      if (varyingEnd + length > varyingKeys.length) {
-        varyingKeys = Arrays.copyOf(varyingKeys, varyingEnd + length + varyingEnd / 2);
-      }
-      key.writeToMemory(varyingKeys, address(varyingEnd));
-      words[at + 1] = (long) varyingEnd << 32 | length;
-      varyingEnd += length;
-    } else {
-      key.writeToMemory(words, address(at + 1));
+  /** Adds an absent key to a table that is not crowded, and returns its record. */
+  int add(UnsafeRow key, boolean isPacked, long packed) {
+    int hash = isPacked ? hash(packed) : hash(key);
+    int record = freeRecord(hash);
+    words[record + HEADER] = (long) ++groups << 32 | Integer.toUnsignedLong(hash);
+    words[record + KEY] = isPacked ? packed : keysEnd;
+    System.arraycopy(blank, 0, words, record, blank.length);
+    int end = keysEnd + 1 + length(key);
+    if (end > keys.length) {
+      keys = Arrays.copyOf(keys, end + end / 2);
     }
-    System.arraycopy(blank, 0, words, at + lead, blank.length);
-    return at + lead;
+    keys[keysEnd] = length(key);
+    key.writeToMemory(keys, address(keysEnd + 1));
+    keysEnd = end;
+    return record;
   }
 
   /** Returns the number of a record's group, counted from 0 in order of arrival. */
   int group(int record) {
-    return (int) (words[record - lead] >>> 32) - 1;
+    return (int) (words[record + HEADER] >>> 32) - 1;
   }
 
   /** Returns each group's record, by the group's number. */
   int[] records() {
     int[] records = new int[groups];
-    for (int record = lead; record < words.length; record += stride) {
-      if (words[record - lead] != 0) {
-        records[group(record)] = record;
+    for (int slot = 0; slot < slots; slot++) {
+      if (words[recordIn(slot) + HEADER] != 0) {
+        records[group(recordIn(slot))] = recordIn(slot);
       }
     }
     return records;
   }
 
-  void pointToKey(int record, UnsafeRow key) {
-    key.pointTo(keys(), address(keyStart(record)), keyLength(record) << 3);
+  /** Points a row to the key at {@code start}, 0 for the first group's. Returns the next start. */
+  int pointToKey(int start, UnsafeRow key) {
+    key.pointTo(keys, address(start + 1), (int) keys[start] * Long.BYTES);
+    return start + 1 + length(key);
   }
 
   static long address(int word) {
     return Platform.LONG_ARRAY_OFFSET + 8L * word;
   }
 
-  private long[] keys() {
-    return keyWords == VARYING ? varyingKeys : words;
+  private int recordIn(int slot) {
+    return ONLY_RECORD + (slot & (slots - 1)) * stride;
   }
 
-  private int keyStart(int record) {
-    return keyWords == VARYING ? (int) (words[record - 1] >>> 32) : record - keyWords;
-  }
-
-  private int keyLength(int record) {
-    return keyWords == VARYING ? (int) words[record - 1] : keyWords;
-  }
-
-  private int freeSlot(int hash) {
-    int slot = hash & (slots - 1);
-    while (words[slot * stride] != 0) {
-      slot = (slot + 1) & (slots - 1);
+  private int freeRecord(int hash) {
+    int slot = hash;
+    while (words[recordIn(slot) + HEADER] != 0) {
+      slot++;
     }
-    return slot * stride;
+    return recordIn(slot);
+  }
+
+  private boolean holds(int start, UnsafeRow key) {
+    long difference = keys[start] ^ length(key);
+    for (int i = 0; difference == 0 && i < length(key); i++) {
+      difference = keys[start + 1 + i] ^ word(key, i);
+    }
+    return difference == 0;
+  }
+
+  private static int hash(long packed) {
+    return finish(fold(0, packed)) | Integer.MIN_VALUE;
   }
 
   private static int hash(UnsafeRow key) {
     long hash = 0;
-    for (int i = 0; i < key.getSizeInBytes() >>> 3; i++) {
-      hash = (Long.rotateLeft(hash, 29) ^ word(key, i)) * 0x9e3779b97f4a7c15L;
+    for (int i = 0; i < length(key); i++) {
+      hash = fold(hash, word(key, i));
     }
+    return finish(hash) & Integer.MAX_VALUE;
+  }
+
+  private static long fold(long hash, long word) {
+    return (Long.rotateLeft(hash, 29) ^ word) * 0x9e3779b97f4a7c15L;
+  }
+
+  private static int finish(long hash) {
     return (int) (((hash ^ (hash >>> 32)) * 0xbf58476d1ce4e5b9L) >>> 32);
   }
 
-  private boolean holds(int record, UnsafeRow key) {
-    int length = keyLength(record);
-    if (length != key.getSizeInBytes() >>> 3) {
-      return false;
-    }
-    long[] keys = keys();
-    for (int i = 0, start = keyStart(record); i < length; i++) {
-      if (keys[start + i] != word(key, i)) {
-        return false;
-      }
-    }
-    return true;
+  private static int length(UnsafeRow key) {
+    return key.getSizeInBytes() >>> 3;
   }
 
   private static long word(UnsafeRow key, int i) {

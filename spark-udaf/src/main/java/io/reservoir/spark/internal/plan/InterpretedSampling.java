@@ -41,7 +41,7 @@ final class InterpretedSampling extends Steps<InternalRow> {
   }
 
   private void take(InternalRow row) {
-    int record = step.keys.isEmpty() ? table.onlyRecord() : table.record(toKey.apply(row));
+    int record = step.keys.isEmpty() ? GroupIndex.ONLY_RECORD : table.record(toKey.apply(row));
     for (int sample = 0; sample < step.samples.size(); sample++) {
       if (step.filters.get(sample).eval(row) instanceof Boolean passes && passes) {
         table.update(record, sample, row);

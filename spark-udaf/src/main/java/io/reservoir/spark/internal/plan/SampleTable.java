@@ -26,29 +26,9 @@ public final class SampleTable {
   private static final int COUNT = 1;
   private static final int K = 2;
 
-  private static final int BATCH_BYTES = 1 << 16;
-
-  /** An entry on its way to a reservoir. */
-  private static final class Offer {
-    int gateAt;
-    int reservoir;
-    long luck;
-    double weight;
-    long bits;
-    byte @Nullable [] item;
-  }
-
-  private final Offer[] batch = Stream.generate(Offer::new).limit(64).toArray(Offer[]::new);
-  private int batched;
-  private long batchedBytes;
-
-  @SuppressWarnings("UnusedVariable") // Keeps the JIT compiler from dropping the reads.
-  private long touched;
-
   private final PartialStep step;
   private final Sampler[] samplers;
   private final int sampleWords;
-  private final int keyWords;
   private final long[] blank;
   private final MemoryGrant memory;
   private final UnsafeRow key;
@@ -59,14 +39,17 @@ public final class SampleTable {
   private final UnsafeProjection toOutput;
 
   private GroupIndex index;
-  private List<KeyedReservoir<byte[]>> reservoirs = new ArrayList<>();
-  private long reservoirBytes;
+
+  /** The index's array, one step nearer for each row. */
+  private long[] words;
+
+  private Reservoirs reservoirs;
   private long peakBytes;
   private boolean full;
   private boolean inputEnded;
-  private int onlyRecord = -1;
   private int[] toDrain = {};
   private int drained;
+  private int nextKey;
 
   SampleTable(PartialStep step) {
     this.step = step;
@@ -81,51 +64,45 @@ public final class SampleTable {
     for (int sample = 0; sample < samplers.length; sample++) {
       blank[sampleWords * sample + GATE] = samplers[sample].newReservoir().gate();
     }
-    boolean fixed =
-        step.keys.stream().allMatch(column -> UnsafeRow.isFixedLength(column.dataType()));
-    keyWords =
-        fixed
-            ? UnsafeRow.calculateBitSetWidthInBytes(step.keys.size()) / Long.BYTES
-                + step.keys.size()
-            : GroupIndex.VARYING;
-    index = new GroupIndex(keyWords, blank);
     memory = new MemoryGrant(TaskContext.get(), step.maxTableBytes);
     key = new UnsafeRow(step.keys.size());
     riders = new UnsafeRow(step.riderStarts.size());
     states = new Object[samplers.length];
     joined = new JoinedRow(new JoinedRow(key, riders), new GenericInternalRow(states));
     toOutput = UnsafeProjection.create(Scala.seq(step.output));
+    startEmpty();
   }
 
   /** Returns the record of a key's group, which is created if need be. */
   public int record(UnsafeRow groupKey) {
     int record = index.find(groupKey);
-    return record != -1 ? record : addGroup(groupKey);
+    return record != GroupIndex.ABSENT ? record : addGroup(groupKey, false, 0);
   }
 
-  /** Returns the one record of an aggregation without keys. */
-  public int onlyRecord() {
-    if (onlyRecord == -1) {
-      onlyRecord = addGroup(new UnsafeRow(0));
-    }
-    return onlyRecord;
+  /** Returns the record of a key that is packed into a word, or {@link GroupIndex#ABSENT}. */
+  public int find(long packed) {
+    return index.find(packed);
+  }
+
+  /** Creates a group that {@link #find} did not find, and returns its record. */
+  public int add(UnsafeRow groupKey, long packed) {
+    return addGroup(groupKey, true, packed);
   }
 
   /** Returns the riders' buffer of a record, to be updated in place. */
   public UnsafeRow riders(int record) {
     long address = GroupIndex.address(record + sampleWords * samplers.length);
-    if (riders.getBaseOffset() != address || riders.getBaseObject() != index.words()) {
-      riders.pointTo(index.words(), address, riderBytes);
+    if (riders.getBaseOffset() != address || riders.getBaseObject() != words) {
+      riders.pointTo(words, address, riderBytes);
     }
     return riders;
   }
 
   /** Takes the k that a row states for its group. */
   public void requireK(int record, int sample, boolean isNull, long k) {
-    long[] words = index.words();
     int at = record + sampleWords * sample;
     if (isNull || words[at + K] != k || words[at + COUNT] == 0) {
-      samplers[sample].requireK(reservoir(record, sample), isNull ? null : k);
+      samplers[sample].requireK(reservoirs.get(number(record, sample)), isNull ? null : k);
       words[at + K] = k;
     }
   }
@@ -142,55 +119,16 @@ public final class SampleTable {
 
   /** Offers the only field of {@code value} to a group's reservoir, with the next batch. */
   public void offer(int record, int sample, long luck, double weight, UnsafeRow value) {
-    Offer offer = batch[batched++];
-    offer.gateAt = record + sampleWords * sample + GATE;
-    offer.reservoir = index.group(record) * samplers.length + sample;
-    offer.luck = luck;
-    offer.weight = weight;
-    if (samplers[sample].items().isInline()) {
-      offer.bits = value.getLong(0);
-    } else {
-      offer.item = value.getBinary(0);
-      batchedBytes += offer.item.length;
-    }
-    if (batched == batch.length || batchedBytes > BATCH_BYTES) {
+    int gateAt = record + sampleWords * sample + GATE;
+    if (reservoirs.offer(number(record, sample), gateAt, luck, weight, samplers[sample].items(), value)) {
       deliver();
     }
   }
 
-  /**
-   * With many groups, each offer waits for three cache misses in a row. A first loop that only
-   * reads lets the processor wait for many at once.
-   */
-  private void deliver() {
-    long read = 0;
-    for (int i = 0; i < batched; i++) {
-      read += reservoirs.get(batch[i].reservoir).touch();
-    }
-    touched = read;
-    long growth = 0;
-    for (int i = 0; i < batched; i++) {
-      Offer offer = batch[i];
-      KeyedReservoir<byte[]> reservoir = reservoirs.get(offer.reservoir);
-      long bar = reservoir.bar();
-      growth -= reservoir.footprint();
-      reservoir.offer(offer.luck, offer.weight, offer.bits, offer.item);
-      growth += reservoir.footprint();
-      if (reservoir.bar() != bar) {
-        index.words()[offer.gateAt] = reservoir.gate();
-      }
-    }
-    batched = 0;
-    batchedBytes = 0;
-    grew(growth);
-  }
-
   /** Takes a row without generated code. */
   void update(int record, int sample, InternalRow row) {
-    KeyedReservoir<byte[]> reservoir = reservoir(record, sample);
-    long bytes = reservoir.footprint();
-    step.samples.get(sample).update(reservoir, row);
-    grew(reservoir.footprint() - bytes);
+    reservoirs.update(number(record, sample), step.samples.get(sample), row);
+    checkMemory();
   }
 
   /** Returns whether the input should pause, so that the table can drain. */
@@ -209,7 +147,7 @@ public final class SampleTable {
     step.metrics.flushes().add(full ? 1 : 0);
     deliver();
     step.metrics.outputRows().add(index.groups());
-    long bytes = index.footprint() + reservoirBytes;
+    long bytes = footprint();
     if (bytes > peakBytes) {
       step.metrics.memory().add(bytes - peakBytes);
       TaskContext.get().taskMetrics().incPeakExecutionMemory(bytes - peakBytes);
@@ -218,6 +156,7 @@ public final class SampleTable {
     full = false;
     toDrain = index.records();
     drained = 0;
+    nextKey = 0;
   }
 
   /** Returns the next group's row, which the next call overwrites, or null when there is none. */
@@ -227,52 +166,64 @@ public final class SampleTable {
     }
     int record = toDrain[drained++];
     for (int sample = 0; sample < samplers.length; sample++) {
-      KeyedReservoir<byte[]> reservoir = reservoir(record, sample);
-      reservoir.addToCount(index.words()[record + sampleWords * sample + COUNT]);
+      KeyedReservoir<byte[]> reservoir = reservoirs.get(number(record, sample));
+      reservoir.addToCount(words[record + sampleWords * sample + COUNT]);
       step.metrics.sampledRows().add(reservoir.count());
       states[sample] = samplers[sample].write(reservoir);
     }
-    index.pointToKey(record, key);
+    nextKey = index.pointToKey(nextKey, key);
     riders(record);
     UnsafeRow row = toOutput.apply(joined);
     if (drained == toDrain.length) {
-      index = new GroupIndex(keyWords, blank);
-      onlyRecord = -1;
-      reservoirs = new ArrayList<>();
-      reservoirBytes = 0;
       memory.release();
+      startEmpty();
     }
     return row;
   }
 
+  /** Without keys, the one group is there from the start, so that no row has to look for it. */
+  private void startEmpty() {
+    index = new GroupIndex(blank);
+    words = index.words();
+    reservoirs = new Reservoirs();
+    if (step.keys.isEmpty()) {
+      addGroup(new UnsafeRow(0), false, 0);
+    }
+  }
+
   private long countAndGetGate(int record, int sample) {
-    long[] words = index.words();
     words[record + sampleWords * sample + COUNT]++;
     return words[record + sampleWords * sample + GATE];
   }
 
-  private KeyedReservoir<byte[]> reservoir(int record, int sample) {
-    return reservoirs.get(index.group(record) * samplers.length + sample);
+  private int number(int record, int sample) {
+    return index.group(record) * samplers.length + sample;
   }
 
-  private int addGroup(UnsafeRow groupKey) {
+  private int addGroup(UnsafeRow groupKey, boolean isPacked, long packed) {
     if (index.isCrowded()) {
       deliver(); // The offers know where their records are now.
       index.grow();
+      words = index.words();
     }
-    int record = index.add(groupKey);
+    int record = index.add(groupKey, isPacked, packed);
     for (Sampler sampler : samplers) {
-      KeyedReservoir<byte[]> reservoir = sampler.newReservoir();
-      reservoirs.add(reservoir);
-      grew(reservoir.footprint());
+      reservoirs.add(sampler.newReservoir());
     }
+    checkMemory();
     return record;
   }
 
-  private void grew(long bytes) {
-    if (bytes != 0) {
-      reservoirBytes += bytes;
-      full = full || !memory.covers(index.footprint() + reservoirBytes);
-    }
+  private void deliver() {
+    reservoirs.deliver(words);
+    checkMemory();
+  }
+
+  private void checkMemory() {
+    full = full || !memory.covers(footprint());
+  }
+
+  private long footprint() {
+    return index.footprint() + reservoirs.footprint();
   }
 }

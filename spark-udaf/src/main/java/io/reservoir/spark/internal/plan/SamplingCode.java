@@ -44,10 +44,52 @@ final class SamplingCode {
 
   private String findGroup() {
     if (step.keys.isEmpty()) {
-      return "int %s = %s.onlyRecord();\n".formatted(record, table);
+      return "int %s = %s;\n".formatted(record, GroupIndex.ONLY_RECORD);
+    }
+    int bits = step.keys.stream().mapToInt(SamplingCode::packedBits).sum();
+    if (bits <= Long.SIZE) {
+      return findPackedGroup();
     }
     ExprCode key = project(step.keys, input);
     return "%s\nint %s = %s.record(%s);\n".formatted(key.code(), record, table, key.value());
+  }
+
+  /** Looks whole numbers up as one word, and builds their row only for a new group or a NULL. */
+  private String findPackedGroup() {
+    StringBuilder code = new StringBuilder();
+    List<Expression> columns = new ArrayList<>();
+    List<ExprCode> values = new ArrayList<>();
+    String anyNull = "false";
+    String packed = "0L";
+    for (Expression key : step.keys) {
+      ExprCode value = evaluate(key, input, code);
+      columns.add(new BoundReference(columns.size(), key.dataType(), key.nullable()));
+      values.add(done(value));
+      anyNull += " || " + value.isNull();
+      int bits = packedBits(key);
+      packed = "(%s << %s | %s & %sL)".formatted(packed, bits, value.value(), -1L >>> -bits);
+    }
+    ExprCode row = project(columns, values);
+    return code
+        + """
+        int %1$s = %3$s ? %7$s : %2$s.find(%4$s);
+        if (%1$s == %7$s) {
+          %5$s
+          %1$s = %3$s ? %2$s.record(%6$s) : %2$s.add(%6$s, %4$s);
+        }
+        """
+            .formatted(record, table, anyNull, packed, row.code(), row.value(), GroupIndex.ABSENT);
+  }
+
+  /** Returns the width of a whole number, and for any other key, more than a word. */
+  private static int packedBits(Expression key) {
+    return switch (CodeGenerator.javaType(key.dataType())) {
+      case "byte" -> Byte.SIZE;
+      case "short" -> Short.SIZE;
+      case "int" -> Integer.SIZE;
+      case "long" -> Long.SIZE;
+      default -> Long.SIZE + 1;
+    };
   }
 
   /** Generates the steps of {@link SampleAggregate#update}, as a block that a row can leave. */

@@ -55,9 +55,14 @@ public final class Items implements Serializable {
     return type;
   }
 
-  /** Returns whether an item is the slot of a row's field, and not the bytes that it points to. */
-  public boolean isInline() {
-    return inline;
+  /** Returns the only field of a row if it is an inline item, or else 0. */
+  public long bits(UnsafeRow row) {
+    return inline ? row.getLong(0) : 0;
+  }
+
+  /** Returns a copy of the only field of a row, or null if it is an inline item. */
+  public byte @Nullable [] bytes(UnsafeRow row) {
+    return inline ? null : row.getBinary(0);
   }
 
   public Rules rules(boolean weighted, boolean byId, boolean estimating) {
@@ -71,7 +76,7 @@ public final class Items implements Serializable {
   /** Offers a value that is not null. */
   public void offer(KeyedReservoir<byte[]> reservoir, long luck, double weight, Object value) {
     UnsafeRow row = row(value);
-    reservoir.offer(luck, weight, inline ? row.getLong(0) : 0, inline ? null : row.getBinary(0));
+    reservoir.offer(luck, weight, bits(row), bytes(row));
   }
 
   /** Returns a value as the only field of a row, which the next call overwrites. */
