@@ -124,6 +124,10 @@ final class GroupIndex {
     return (int) (words[record + HEADER] >>> 32) - 1;
   }
 
+  int hashOf(int record) {
+    return (int) words[record + HEADER];
+  }
+
   /** Returns each group's record, by the group's number. */
   int[] records() {
     int[] records = new int[groups];

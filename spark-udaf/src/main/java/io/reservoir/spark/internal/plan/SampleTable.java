@@ -16,8 +16,8 @@ import org.apache.spark.sql.catalyst.expressions.UnsafeRow;
 import org.jspecify.annotations.Nullable;
 
 /**
- * One task's groups and their reservoirs. It fills until the input ends or memory runs out, and
- * then drains: one row for each group, as Spark's partial step would give. States merge exactly, so
+ * One task's groups and their reservoirs. It fills until the input ends, memory runs out or
+ * {@link RareGroups} says so, and then drains: one row for each group, as Spark's partial step would give. States merge exactly, so
  * draining early changes nothing in the result. The public methods are called by generated code.
  */
 public final class SampleTable {
@@ -31,6 +31,7 @@ public final class SampleTable {
   private final int sampleWords;
   private final long[] blank;
   private final MemoryGrant memory;
+  private final RareGroups rareGroups = new RareGroups();
   private final UnsafeRow key;
   private final UnsafeRow riders;
   private final int riderBytes;
@@ -210,6 +211,7 @@ public final class SampleTable {
     for (Sampler sampler : samplers) {
       reservoirs.add(sampler.newReservoir());
     }
+    full = full || rareGroups.callForAFlush(index, COUNT);
     checkMemory();
     return record;
   }
