@@ -58,16 +58,14 @@ public final class ObjectSampler<T> implements Serializable {
       }
       long luck =
           extractors.id == null ? nextLuck() : Ids.luck(spec.seed(), extractors.id.call(object));
-      // An object that encodes as NULL, as Scala's None does, is skipped like null.
-      Object value =
-          reservoir.mayAdmit(luck, weight) || codec.mayEncodeAsNull()
-              ? codec.encode(object)
-              : object;
-      if (value != null) {
+      if (!reservoir.mayAdmit(luck, weight) && !codec.mayEncodeAsNull()) {
         reservoir.addToCount(1);
-        if (reservoir.mayAdmit(luck, weight)) {
-          sampler.items().offer(reservoir, luck, weight, value);
-        }
+        return;
+      }
+      Object value = codec.encode(object);
+      if (value != null) { // Scala's None encodes as NULL, and is skipped like null.
+        reservoir.addToCount(1);
+        sampler.items().offer(reservoir, luck, weight, value);
       }
     } catch (RuntimeException e) {
       throw e;

@@ -42,11 +42,17 @@ record CsvLayout(int separator, int linesAbove, List<String> columns) {
   }
 
   static CsvLayout of(TextFile file) throws IOException {
+    try (Rereader text = new Rereader(file.slice(0, Long.MAX_VALUE))) {
+      return of(file, text);
+    }
+  }
+
+  private static CsvLayout of(TextFile file, Rereader text) {
     TextOptions options = file.options;
     int linesAbove = options.skipRows();
     int stated = options.separator();
     String first =
-        top(file, TextOptions.NONE, linesAbove, fields -> Objects.toString(fields.rawLine(), ""));
+        top(file, text, TextOptions.NONE, linesAbove, fields -> Objects.toString(fields.rawLine(), ""));
     Matcher hint = Pattern.compile("(?i)\"?sep=(.)\"?[,;\t]*").matcher(first);
     if (hint.matches()) {
       linesAbove++;
@@ -54,14 +60,14 @@ record CsvLayout(int separator, int linesAbove, List<String> columns) {
     }
     List<Trial> trials = new ArrayList<>();
     for (int separator : stated == TextOptions.NONE ? candidates(options) : new int[] {stated}) {
-      trials.add(new Trial(separator, top(file, separator, linesAbove, CsvLayout::firstRecords)));
+      trials.add(new Trial(separator, top(file, text, separator, linesAbove, CsvLayout::firstRecords)));
     }
     Trial best =
         Collections.max(
             trials, Comparator.comparing((Trial t) -> t.isEvenFrom(0)).thenComparing(Trial::width));
     if (best.width() == 0) {
       // Either the file is empty, or its first record is broken and this says how.
-      top(file, best.separator, linesAbove, fields -> fields.read() == null);
+      top(file, text, best.separator, linesAbove, fields -> fields.read() == null);
       return new CsvLayout(best.separator, linesAbove, List.of());
     }
     if (best.width() == 1
@@ -175,16 +181,14 @@ record CsvLayout(int separator, int linesAbove, List<String> columns) {
     T at(CsvFields fields) throws IOException;
   }
 
-  private static <T> T top(TextFile file, int separator, int linesAbove, Look<T> look)
-      throws IOException {
-    try (Reader text = file.slice(0, Long.MAX_VALUE)) {
-      CsvFields fields = new CsvFields(text, separator, file.options);
-      try {
-        fields.skipLines(linesAbove);
-        return look.at(fields);
-      } catch (IOException fault) {
-        throw Records.explain(file, fields.line(), fault);
-      }
+  private static <T> T top(TextFile file, Rereader text, int separator, int linesAbove, Look<T> look) {
+    text.rewind();
+    CsvFields fields = new CsvFields(text, separator, file.options);
+    try {
+      fields.skipLines(linesAbove);
+      return look.at(fields);
+    } catch (IOException fault) {
+      throw Records.explain(file, fields.line(), fault);
     }
   }
 }

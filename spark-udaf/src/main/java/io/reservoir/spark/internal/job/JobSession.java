@@ -12,8 +12,7 @@ import org.apache.spark.sql.SparkSession;
 final class JobSession implements AutoCloseable {
   private static final Map<String, String> SQL_DEFAULTS =
       Map.of(
-          // Files are then divided alike on any number of cores, so that a seed gives the same
-          // rows.
+          // Files are then divided alike on any number of cores, so a seed gives the same rows.
           "spark.sql.leafNodeDefaultParallelism", "32",
           // Text that is no number is an error, not NULL.
           "spark.sql.ansi.enabled", "true",

@@ -72,30 +72,7 @@ final class RowPlan {
   }
 
   Drawn draw() {
-    long mostInOneRow = mostInOneRow();
-    boolean bounded = spec.size() != RowSpec.Size.COLUMN && spec.size() != RowSpec.Size.BALANCED;
-    boolean allFit = bounded && spec.rows() <= mostInOneRow;
-    Dataset<Row> drawn;
-    if (spec.size() == RowSpec.Size.CONSTANT && allFit) {
-      drawn = inOneRow(input, lit(spec.rows()));
-    } else if (spec.size() == RowSpec.Size.CONSTANT && !spec.replace()) {
-      drawn = spread(input.withColumn(K, lit(spec.rows())), spec);
-    } else {
-      Dataset<Row> quotas = Quotas.of(input, spec);
-      if (spec.size() == RowSpec.Size.CONSTANT && !allFit) {
-        drawn = spread(join(quotas), spec);
-      } else if (allFit) {
-        drawn = inOneRow(join(quotas), col(K));
-      } else {
-        // Each group takes the way that its quota calls for, and Spark drops a way that none takes.
-        // Both number their rows from 0, so they need a seed each.
-        RowSpec other = spec.byId() ? spec : spec.withSeed(Luck.stream(spec.seed()));
-        drawn =
-            inOneRow(join(quotas.where(col(K).leq(mostInOneRow))), col(K))
-                .union(spread(join(quotas.where(col(K).gt(mostInOneRow))), other));
-      }
-    }
-    return new Drawn(drawn, schema, spec);
+    return new Drawn(table(), schema, spec);
   }
 
   /** Returns the columns that tell groups apart. */
@@ -129,6 +106,32 @@ final class RowPlan {
                 ROW, struct(fields.stream().map(field -> col(field)).toArray(Column[]::new)))
             .withColumn(WEIGHT, spec.weighted() ? col(WEIGHT).cast("double") : lit(1.0));
     return spec.byId() ? withLuck(named, ID_LUCK, spec.seed(), List.of(ID)) : named;
+  }
+
+  private Dataset<Row> table() {
+    long most = mostInOneRow();
+    boolean fits = spec.rows() <= most;
+    return switch (spec.size()) {
+      case CONSTANT -> fits ? inOneRow(input, lit(spec.rows())) : spreadWithOneK();
+      case PROPORTIONAL, EQUAL ->
+          fits ? inOneRow(join(Quotas.of(input, spec)), col(K)) : byQuota(most);
+      case COLUMN, BALANCED -> byQuota(most);
+    };
+  }
+
+  /** Draws with replacement need each group's total weight, which comes with its quota. */
+  private Dataset<Row> spreadWithOneK() {
+    return spread(
+        spec.replace() ? join(Quotas.of(input, spec)) : input.withColumn(K, lit(spec.rows())), spec);
+  }
+
+  /** Each group takes the way that its quota calls for, and Spark drops a way that none takes. */
+  private Dataset<Row> byQuota(long mostInOneRow) {
+    Dataset<Row> quotas = Quotas.of(input, spec);
+    // Both ways number their rows from 0, so they need a seed each.
+    RowSpec other = spec.byId() ? spec : spec.withSeed(Luck.stream(spec.seed()));
+    return inOneRow(join(quotas.where(col(K).leq(mostInOneRow))), col(K))
+        .union(spread(join(quotas.where(col(K).gt(mostInOneRow))), other));
   }
 
   private Dataset<Row> join(Dataset<Row> quotas) {

@@ -49,8 +49,7 @@ public final class SparkLine {
             each -> Trees.rewrite(write, node -> node instanceof BoundReference ? each : node),
             new BoundReference(0, new ObjectType(List.class), true),
             object.dataType(),
-            true, // Else the optimizer drops the mapping of primitives, and leaves the list as it
-            // is.
+            true, // Else the optimizer drops the mapping of primitives, and keeps the list.
             Option.empty());
     Expression readAll =
         new UnresolvedMapObjects(
