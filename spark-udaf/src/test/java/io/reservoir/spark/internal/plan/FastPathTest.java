@@ -1,5 +1,6 @@
 package io.reservoir.spark.internal.plan;
 
+import org.junit.jupiter.params.provider.CsvSource;
 import static io.reservoir.spark.Sparks.isSpark4;
 import static io.reservoir.spark.Sparks.plan;
 import static io.reservoir.spark.Sparks.rows;
@@ -40,6 +41,10 @@ class FastPathTest {
             "SELECT reservoir_sample(id, 50, 1) FROM T",
             "SELECT g, reservoir_sample(s, 3, 1), reservoir_sample(struct(id, s, array(s, s)), 2, 2), reservoir_sample(struct(s, id, id + 1), 2, 2) FROM T GROUP BY g",
             "SELECT f, reservoir_sample(id, 9, 1) FROM T GROUP BY f",
+            "SELECT IF(s IS NULL, NULL, shiftleft(g - 150, 56)), reservoir_sample(id, 2, 1) FROM T GROUP BY 1",
+            "SELECT int(g % 5 - 2), nullif(int(id % 7 - 3), 1), reservoir_sample(id, 2, 1) FROM T GROUP BY 1, 2",
+            "SELECT date_from_unix_date(int(g % 3 - 1)), smallint(id % 7 - 3), tinyint(id % 11 - 5), reservoir_sample(id, 2, 1) FROM T GROUP BY 1, 2, 3",
+            "SELECT g - 150, int(id % 7 - 3), reservoir_sample(id, 2, 1) FROM T GROUP BY 1, 2",
             "SELECT array(f), struct(f), reservoir_sample(id, 9, 1) FROM T GROUP BY 1, 2",
             "SELECT substr(s, 1, 7), g % 2, reservoir_sample(d, g % 2 + 1, 1, weight => d) FROM T GROUP BY 1, 2",
             "SELECT count(*), reservoir_sample(id, 3, 1) FILTER (WHERE s > 'text 3'), avg(id), sum(d), max(d), count(s) FILTER (WHERE f > 0), g FROM T GROUP BY g",
@@ -96,26 +101,49 @@ class FastPathTest {
         .isEqualTo(result(query));
   }
 
+  /** Runs a query that has so many groups, and returns its plan. */
+  private static SparkPlan executed(String query, int groups, String... settings) {
+    return with(
+        () ->
+            with(
+                () -> {
+                  Dataset<Row> result = spark().sql(query);
+                  assertThat(result.queryExecution().toRdd().count()).isEqualTo(groups);
+                  return result.queryExecution().executedPlan();
+                },
+                settings),
+        "spark.sql.adaptive.enabled",
+        "false");
+  }
+
+  private static long metric(SparkPlan plan, String name) {
+    return Trees.find(plan, PartialSampleExec.class).get(0).metrics().apply(name).value();
+  }
+
+  @ParameterizedTest
+  @CsvSource({
+    "id % 250000, 250000, 250000, 250000", // Too few to look at.
+    "id DIV 2,    750000, 750000, 750000", // Many, with two rows each.
+    "id % 300000, 300000, 600000, 750000" // Rare until they come round again.
+  })
+  void rareGroupsAreFlushedWithoutFloodingTheShuffle(String key, int groups, int least, int most) {
+    SparkPlan plan =
+        executed(
+            "SELECT assert_true(size(reservoir_sample(id, 9)) = count(*)) FROM range(0, 1500000, 1, 1) GROUP BY " + key,
+            groups);
+    assertThat(metric(plan, "numOutputRows")).isBetween((long) least, (long) most);
+    assertThat(metric(plan, "numEarlyFlushes") > 0).isEqualTo(least > groups);
+  }
+
   @Test
   void itRunsInGeneratedCodeWithoutASortAndReportsMetrics() {
     String query = "SELECT reservoir_sample(id, 3) FROM " + ROWS + " GROUP BY g";
-    SparkPlan plan =
-        with(
-            () -> {
-              Dataset<Row> result = spark().sql(query);
-              assertThat(result.collectAsList()).hasSize(300);
-              return result.queryExecution().executedPlan();
-            },
-            "spark.sql.adaptive.enabled",
-            "false",
-            PartialSampleExec.MAX_TABLE_BYTES,
-            "40000");
+    SparkPlan plan = executed(query, 300, PartialSampleExec.MAX_TABLE_BYTES, "40000");
     assertThat(plan.toString()).contains("*(1) " + OPERATOR).doesNotContain("Sort", "!");
-    var metrics = Trees.find(plan, PartialSampleExec.class).get(0).metrics();
-    assertThat(metrics.apply("numSampledRows").value()).isEqualTo(20000);
-    assertThat(metrics.apply("numEarlyFlushes").value()).isPositive();
-    assertThat(metrics.apply("numOutputRows").value()).isGreaterThan(900);
-    assertThat(metrics.apply("peakMemory").value()).isPositive();
+    assertThat(metric(plan, "numSampledRows")).isEqualTo(20000);
+    assertThat(metric(plan, "numEarlyFlushes")).isPositive();
+    assertThat(metric(plan, "numOutputRows")).isGreaterThan(900);
+    assertThat(metric(plan, "peakMemory")).isPositive();
     assertThat((String) value("EXPLAIN FORMATTED " + query)).contains(OPERATOR);
   }
 
