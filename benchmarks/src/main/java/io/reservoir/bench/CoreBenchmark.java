@@ -1,5 +1,6 @@
 package io.reservoir.bench;
 
+import org.openjdk.jmh.util.ListStatistics;
 import io.reservoir.core.Reservoir;
 import io.reservoir.core.Sampling;
 import io.reservoir.core.internal.AlgorithmR;
@@ -35,10 +36,13 @@ import org.openjdk.jmh.runner.options.VerboseMode;
 @State(Scope.Thread)
 @BenchmarkMode(Mode.AverageTime)
 @OutputTimeUnit(TimeUnit.NANOSECONDS)
-@Warmup(iterations = 3, time = 1)
-@Measurement(iterations = 7, time = 1)
+@Warmup(iterations = 2, time = 1)
+@Measurement(iterations = 3, time = 1)
 @Fork(1)
 public class CoreBenchmark {
+  /** Each round runs all benchmarks in turn, in new JVMs. */
+  private static final int ROUNDS = 3;
+
   private static final int K = 1000;
   private static final int ITEMS = 100_000_000;
   private static final int MASK = 4095;
@@ -117,15 +121,18 @@ public class CoreBenchmark {
   }
 
   public static void main(String[] arguments) throws RunnerException {
-    Map<String, RunResult> results = new HashMap<>();
-    new Runner(
-            new OptionsBuilder()
-                .include(CoreBenchmark.class.getName())
-                .addProfiler(GCProfiler.class)
-                .verbosity(VerboseMode.SILENT)
-                .build())
-        .run()
-        .forEach(result -> results.put(result.getPrimaryResult().getLabel(), result));
+    Map<String, ListStatistics> times = new HashMap<>();
+    Map<String, Double> bytes = new HashMap<>();
+    for (int round = 0; round < ROUNDS; round++) {
+      OptionsBuilder options = new OptionsBuilder();
+      options.include(CoreBenchmark.class.getName()).addProfiler(GCProfiler.class);
+      for (RunResult run : new Runner(options.verbosity(VerboseMode.SILENT).build()).run()) {
+        String name = run.getPrimaryResult().getLabel();
+        ListStatistics all = times.computeIfAbsent(name, first -> new ListStatistics());
+        run.getPrimaryResult().getStatistics().getRawData().forEachRemaining(time -> all.addValue(time.getKey()));
+        bytes.put(name, Objects.requireNonNull(run.getSecondaryResults().get("gc.alloc.rate.norm")).getScore());
+      }
+    }
     Race.table(
         "The core, k=1,000", "Operation", "Median", "Multiple of Reservoir's", "Bytes allocated");
     String[][] rows = {
@@ -138,28 +145,15 @@ public class CoreBenchmark {
       {"`Sampling.sample` of a list of a million", "sampleList", "sampleList"}
     };
     for (String[] row : rows) {
-      RunResult result = Objects.requireNonNull(results.get(row[1]));
-      double median = percentile(result, 50);
+      ListStatistics time = Objects.requireNonNull(times.get(row[1]));
+      double median = time.getPercentile(50);
+      double spread = 50 * (time.getPercentile(75) - time.getPercentile(25)) / median;
+      double ours = Objects.requireNonNull(times.get(row[2])).getPercentile(50);
       Race.row(
           row[0],
-          String.format(
-              Locale.ROOT,
-              "%,.2f ns ±%.0f%%",
-              median,
-              50 * (percentile(result, 75) - percentile(result, 25)) / median),
-          String.format(
-              Locale.ROOT,
-              "%.1f",
-              median / percentile(Objects.requireNonNull(results.get(row[2])), 50)),
-          String.format(
-              Locale.ROOT,
-              "%,.3f",
-              Objects.requireNonNull(result.getSecondaryResults().get("gc.alloc.rate.norm"))
-                  .getScore()));
+          String.format(Locale.ROOT, "%,.2f ns ±%.0f%%", median, spread),
+          String.format(Locale.ROOT, "%.1f", median / ours),
+          String.format(Locale.ROOT, "%,.3f", bytes.get(row[1])));
     }
-  }
-
-  private static double percentile(RunResult result, int rank) {
-    return result.getPrimaryResult().getStatistics().getPercentile(rank);
   }
 }

@@ -47,8 +47,8 @@ final class Peers {
           table -> lab.run(minBy("(SELECT *, rand() AS r FROM " + table + ")", shape.value())));
     }
     peers.put(NAMES.get(1), this::rowNumber);
-    if (shape.k()
-        > 1000) { // Up to 1,000, the default already limits each group before the shuffle.
+    // Up to 1,000, the default already limits each group before the shuffle.
+    if (shape.k() > 1000) {
       peers.put(NAMES.get(2), this::rowNumberWithLimitRaised);
     }
     peers.put(

@@ -18,14 +18,13 @@ final class Race {
 
   private record Contender(Work warmUp, Work work, int rounds, List<Double> seconds) {}
 
-  /** Adds a contender that warms up by doing its work twice. */
+  /** Adds a contender that warms up by doing its work three times. */
   void add(String name, int rounds, Work work) {
     add(
         name,
         rounds,
         () -> {
-          work.run();
-          work.run();
+          for (int i = 0; i < 3; i++) { work.run(); }
         },
         work);
   }
@@ -43,7 +42,7 @@ final class Race {
     int rounds = contenders.values().stream().mapToInt(Contender::rounds).max().orElse(0);
     for (int round = 0; round < rounds; round++) {
       for (Contender each : contenders.values()) {
-        if (round >= rounds - each.rounds) {
+        if (round >= rounds - each.rounds && !isFarBehind(each)) {
           System.gc();
           long start = System.nanoTime();
           each.work.run();
@@ -51,6 +50,12 @@ final class Race {
         }
       }
     }
+  }
+
+  /** One run is enough to show that a contender takes over ten seconds and ten times the first. */
+  private boolean isFarBehind(Contender contender) {
+    return !contender.seconds.isEmpty()
+        && contender.seconds.get(0) > 10 * Math.max(1, median(contenders.keySet().iterator().next()));
   }
 
   double median(String name) {

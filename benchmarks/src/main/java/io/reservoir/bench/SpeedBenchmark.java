@@ -11,9 +11,7 @@ import org.apache.spark.sql.Encoders;
 import org.apache.spark.sql.Row;
 import org.apache.spark.sql.functions;
 
-/**
- * Reservoir beside the floor and its peers. Arguments: data folder, rounds, peers' rounds, filter.
- */
+/** Reservoir beside the floor and its peers. Arguments: folder, rounds, peers' rounds, filter. */
 public final class SpeedBenchmark {
   private static final String FLOOR = "floor";
   private static final String OURS = "ours";
