@@ -178,7 +178,7 @@ public abstract class Entries<T> {
     }
   }
 
-  /** Equal entries go to both sides in turn, so many copies of one id still split evenly. */
+  /** Equal entries go to both sides in turn, so many copies of one row still split evenly. */
   private int partition(int low, int high) {
     // Merges deliver sorted runs, on which any fixed choice of pivot can take quadratic time.
     swap(low, low + (int) Luck.below(Luck.at(key(low), high), high - low + 1));

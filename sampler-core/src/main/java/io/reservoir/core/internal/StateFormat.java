@@ -36,11 +36,18 @@ public final class StateFormat {
     }
   }
 
-  /** Trims the reservoir and returns it as bytes. */
+  /**
+   * Trims the reservoir and returns it as bytes. By id they do not depend on the order of the rows,
+   * as Spark may compare what two attempts at a task wrote.
+   */
   public static <T> byte[] write(
       KeyedReservoir<T> reservoir, int label, Function<? super T, byte[]> encode) {
-    reservoir.trim();
     Rules rules = reservoir.rules();
+    if (rules.byId()) {
+      reservoir.sort();
+    } else {
+      reservoir.trim();
+    }
     int size = reservoir.size();
     long length = HEADER_BYTES + (long) size * entryBytes(rules);
     byte[][] items = new byte[rules.inline() ? 0 : size][];

@@ -52,7 +52,12 @@ record CsvLayout(int separator, int linesAbove, List<String> columns) {
     int linesAbove = options.skipRows();
     int stated = options.separator();
     String first =
-        top(file, text, TextOptions.NONE, linesAbove, fields -> Objects.toString(fields.rawLine(), ""));
+        top(
+            file,
+            text,
+            TextOptions.NONE,
+            linesAbove,
+            fields -> Objects.toString(fields.rawLine(), ""));
     Matcher hint = Pattern.compile("(?i)\"?sep=(.)\"?[,;\t]*").matcher(first);
     if (hint.matches()) {
       linesAbove++;
@@ -60,7 +65,8 @@ record CsvLayout(int separator, int linesAbove, List<String> columns) {
     }
     List<Trial> trials = new ArrayList<>();
     for (int separator : stated == TextOptions.NONE ? candidates(options) : new int[] {stated}) {
-      trials.add(new Trial(separator, top(file, text, separator, linesAbove, CsvLayout::firstRecords)));
+      trials.add(
+          new Trial(separator, top(file, text, separator, linesAbove, CsvLayout::firstRecords)));
     }
     Trial best =
         Collections.max(
@@ -181,7 +187,8 @@ record CsvLayout(int separator, int linesAbove, List<String> columns) {
     T at(CsvFields fields) throws IOException;
   }
 
-  private static <T> T top(TextFile file, Rereader text, int separator, int linesAbove, Look<T> look) {
+  private static <T> T top(
+      TextFile file, Rereader text, int separator, int linesAbove, Look<T> look) {
     text.rewind();
     CsvFields fields = new CsvFields(text, separator, file.options);
     try {

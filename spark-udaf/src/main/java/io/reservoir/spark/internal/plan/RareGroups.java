@@ -21,7 +21,9 @@ final class RareGroups {
 
   private final KeyedReservoir<byte[]> hashes =
       Items.newReservoir(
-          new Rules(/* weighted= */ false, /* byId= */ true, /* estimating= */ true, /* inline= */ true), 1000);
+          new Rules(
+              /* weighted= */ false, /* byId= */ true, /* estimating= */ true, /* inline= */ true),
+          1000);
   private long rows;
   private int nextLook = FIRST_LOOK;
 

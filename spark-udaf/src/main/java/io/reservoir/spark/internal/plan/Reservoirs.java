@@ -1,12 +1,12 @@
 package io.reservoir.spark.internal.plan;
 
-import org.apache.spark.sql.catalyst.InternalRow;
-import io.reservoir.spark.internal.aggregate.SampleAggregate;
 import io.reservoir.core.internal.KeyedReservoir;
+import io.reservoir.spark.internal.aggregate.SampleAggregate;
 import io.reservoir.spark.internal.value.Items;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.stream.Stream;
+import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.UnsafeRow;
 import org.jspecify.annotations.Nullable;
 
@@ -71,7 +71,9 @@ final class Reservoirs {
     footprint += reservoir.footprint() - before;
   }
 
-  /** Hands the batch to its reservoirs, and writes each gate that moves to its place in an array. */
+  /**
+   * Hands the batch to its reservoirs, and writes each gate that moves to its place in an array.
+   */
   void deliver(long[] gates) {
     long read = 0;
     for (int i = 0; i < batched; i++) {

@@ -4,9 +4,6 @@ import io.reservoir.core.internal.KeyedReservoir;
 import io.reservoir.spark.internal.aggregate.SampleAggregate;
 import io.reservoir.spark.internal.aggregate.Sampler;
 import io.reservoir.spark.internal.catalyst.Scala;
-import java.util.ArrayList;
-import java.util.List;
-import java.util.stream.Stream;
 import org.apache.spark.TaskContext;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.GenericInternalRow;
@@ -16,9 +13,10 @@ import org.apache.spark.sql.catalyst.expressions.UnsafeRow;
 import org.jspecify.annotations.Nullable;
 
 /**
- * One task's groups and their reservoirs. It fills until the input ends, memory runs out or
- * {@link RareGroups} says so, and then drains: one row for each group, as Spark's partial step would give. States merge exactly, so
- * draining early changes nothing in the result. The public methods are called by generated code.
+ * One task's groups and their reservoirs. It fills until the input ends, memory runs out or {@link
+ * RareGroups} says so, and then drains: one row for each group, as Spark's partial step would give.
+ * States merge exactly, so draining early changes nothing in the result. The public methods are
+ * called by generated code.
  */
 public final class SampleTable {
   // A record has these words for each sample (K only if rows state it), then the riders' buffer.
@@ -31,7 +29,7 @@ public final class SampleTable {
   private final int sampleWords;
   private final long[] blank;
   private final MemoryGrant memory;
-  private final RareGroups rareGroups = new RareGroups();
+  private final @Nullable RareGroups rareGroups;
   private final UnsafeRow key;
   private final UnsafeRow riders;
   private final int riderBytes;
@@ -66,6 +64,9 @@ public final class SampleTable {
       blank[sampleWords * sample + GATE] = samplers[sample].newReservoir().gate();
     }
     memory = new MemoryGrant(TaskContext.get(), step.maxTableBytes);
+    // By id, a retried task must write the same states even if its rows come in another order.
+    rareGroups =
+        step.samples.stream().allMatch(sample -> sample.spec().byId()) ? null : new RareGroups();
     key = new UnsafeRow(step.keys.size());
     riders = new UnsafeRow(step.riderStarts.size());
     states = new Object[samplers.length];
@@ -121,7 +122,8 @@ public final class SampleTable {
   /** Offers the only field of {@code value} to a group's reservoir, with the next batch. */
   public void offer(int record, int sample, long luck, double weight, UnsafeRow value) {
     int gateAt = record + sampleWords * sample + GATE;
-    if (reservoirs.offer(number(record, sample), gateAt, luck, weight, samplers[sample].items(), value)) {
+    if (reservoirs.offer(
+        number(record, sample), gateAt, luck, weight, samplers[sample].items(), value)) {
       deliver();
     }
   }
@@ -211,7 +213,7 @@ public final class SampleTable {
     for (Sampler sampler : samplers) {
       reservoirs.add(sampler.newReservoir());
     }
-    full = full || rareGroups.callForAFlush(index, COUNT);
+    full = full || (rareGroups != null && rareGroups.callForAFlush(index, COUNT));
     checkMemory();
     return record;
   }

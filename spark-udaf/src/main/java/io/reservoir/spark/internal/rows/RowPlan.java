@@ -122,7 +122,8 @@ final class RowPlan {
   /** Draws with replacement need each group's total weight, which comes with its quota. */
   private Dataset<Row> spreadWithOneK() {
     return spread(
-        spec.replace() ? join(Quotas.of(input, spec)) : input.withColumn(K, lit(spec.rows())), spec);
+        spec.replace() ? join(Quotas.of(input, spec)) : input.withColumn(K, lit(spec.rows())),
+        spec);
   }
 
   /** Each group takes the way that its quota calls for, and Spark drops a way that none takes. */

@@ -1,6 +1,5 @@
 package io.reservoir.spark.internal.plan;
 
-import org.junit.jupiter.params.provider.CsvSource;
 import static io.reservoir.spark.Sparks.isSpark4;
 import static io.reservoir.spark.Sparks.plan;
 import static io.reservoir.spark.Sparks.rows;
@@ -23,6 +22,7 @@ import org.apache.spark.sql.Row;
 import org.apache.spark.sql.execution.SparkPlan;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.MethodSource;
 
 /** The fast path gives exactly what Spark's own operators give, under any memory. */
@@ -129,10 +129,18 @@ class FastPathTest {
   void rareGroupsAreFlushedWithoutFloodingTheShuffle(String key, int groups, int least, int most) {
     SparkPlan plan =
         executed(
-            "SELECT assert_true(size(reservoir_sample(id, 9)) = count(*)) FROM range(0, 1500000, 1, 1) GROUP BY " + key,
+            "SELECT assert_true(size(reservoir_sample(id, 9)) = count(*)) FROM range(0, 1500000, 1, 1) GROUP BY "
+                + key,
             groups);
     assertThat(metric(plan, "numOutputRows")).isBetween((long) least, (long) most);
     assertThat(metric(plan, "numEarlyFlushes") > 0).isEqualTo(least > groups);
+  }
+
+  @Test
+  void rareGroupsAreHeldInASampleById() {
+    String query =
+        "SELECT reservoir_sample(id, 9, 1, id => id) FROM range(0, 300000, 1, 1) GROUP BY id + 1";
+    assertThat(metric(executed(query, 300_000), "numEarlyFlushes")).isZero();
   }
 
   @Test
