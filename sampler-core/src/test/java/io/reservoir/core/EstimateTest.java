@@ -8,12 +8,16 @@ import java.util.Arrays;
 import java.util.Comparator;
 import java.util.List;
 import java.util.Random;
+import java.util.function.ToDoubleFunction;
 import java.util.stream.IntStream;
 import java.util.stream.LongStream;
+import org.apache.commons.math3.distribution.TDistribution;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.EnumSource;
+import org.junit.jupiter.params.provider.ValueSource;
 
 /** Estimates are unbiased, and their intervals cover as often as they say. */
 class EstimateTest {
@@ -71,6 +75,7 @@ class EstimateTest {
     "one in eleven,2000,360",
     "exponential,200,120"
   })
+  @Tag("slow") // Left out of mutation testing.
   void unbiasedWithCoverageFrom93To98Percent(String shape, int n, int k) {
     double[] x = population(shape, n);
     double truth = Arrays.stream(x).sum();
@@ -133,6 +138,37 @@ class EstimateTest {
     assertThat(sum.stderr()).isCloseTo(stderr, within(1e-9));
     assertThat((sum.upper() - 500) / stderr).isCloseTo(t, within(1e-3));
     assertThat((500 - sum.lower()) / stderr).isCloseTo(t, within(1e-3));
+  }
+
+  /**
+   * The long tail's end is where Hall's transformation of the t statistic gives Student's point.
+   */
+  @ParameterizedTest
+  @ValueSource(ints = {1, -1})
+  void aSkewedSampleGetsHallsInterval(int sign) {
+    Reservoir<Integer> reservoir = sample(Kind.WEIGHTED, 200, 30, 1);
+    ToDoubleFunction<Integer> x = i -> sign * Math.exp(i / 50.0);
+    double variance = 0;
+    double cumulant = 0;
+    double covariance = 0;
+    for (SampledItem<Integer> item : reservoir.items()) {
+      double p = item.probability();
+      double term = x.applyAsDouble(item.value()) / p;
+      variance += (1 - p) * Math.pow(term, 2);
+      cumulant += (1 - p) * (1 - 2 * p) * Math.pow(term, 3);
+      covariance += Math.pow(1 - p, 2) * Math.pow(term, 3);
+    }
+    double a = (covariance / 2 - cumulant / 6) / Math.pow(variance, 1.5);
+    double b = cumulant / 6 / Math.pow(variance, 1.5);
+    double student = new TDistribution(29).inverseCumulativeProbability(0.975);
+
+    Estimate sum = reservoir.estimateSum(x);
+    double longEnd = (sum.estimate() - (sign > 0 ? sum.upper() : sum.lower())) / sum.stderr();
+    double shortEnd = (sum.estimate() - (sign > 0 ? sum.lower() : sum.upper())) / sum.stderr();
+    assertThat(sum.stderr()).isCloseTo(Math.sqrt(variance), withinPercentage(1e-9));
+    assertThat(longEnd + a * Math.pow(longEnd, 2) + a * a * Math.pow(longEnd, 3) / 3 + b)
+        .isCloseTo(-sign * student, within(1e-4));
+    assertThat(shortEnd).isCloseTo(sign * student, within(1e-4));
   }
 
   @Test

@@ -133,6 +133,9 @@ class ReservoirTest {
     assertThat(Reservoir.uniform(3).sampleWithReplacement()).isEmpty();
     List<Integer> list = IntStream.range(0, 1000).boxed().toList();
     assertThat(Sampling.sample(list, 20)).hasSize(20).isNotEqualTo(Sampling.sample(list, 20));
+    assertThat(list.stream().collect(Sampling.toWeightedSample(20, item -> item % 2)))
+        .hasSize(20)
+        .allMatch(item -> item % 2 == 1);
     assertThat(list.stream().collect(Sampling.toSample(20)))
         .hasSize(20)
         .isNotEqualTo(list.stream().collect(Sampling.toSample(20)));

@@ -82,6 +82,13 @@ class StoredBytesTest {
   }
 
   @Test
+  void aReservoirOfSizeZeroKeepsItsCount() {
+    Reservoir<String> reservoir = Reservoir.uniform(0, 1);
+    reservoir.add("a");
+    assertThat(read(reservoir.toBytes(TEXT)).count()).isEqualTo(1);
+  }
+
+  @Test
   void nullItemsSurvive() {
     Reservoir<String> reservoir = Reservoir.uniform(3, 1);
     Stream.of(null, "", "a").forEach(reservoir::add);

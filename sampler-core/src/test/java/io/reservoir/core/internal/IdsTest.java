@@ -54,6 +54,10 @@ class IdsTest {
         Arguments.of(1.5, -4835304461909196668L),
         Arguments.of(new BigDecimal("1.5"), 5960244290860974854L),
         Arguments.of("naïve text of some length", 2459539397803172954L),
+        Arguments.of("", 8391961113480574453L),
+        Arguments.of("8 bytes!", -5405737039949952880L),
+        Arguments.of("sixteen bytes!!!", -8305356292414215830L),
+        Arguments.of(new BigDecimal("1E+19"), 3247357241267373789L),
         Arguments.of(new byte[] {-1, 2}, -5741770748051316621L),
         Arguments.of(Arrays.asList(null, 1), -590947637078272605L));
   }

@@ -4,9 +4,12 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import java.util.Arrays;
+import java.util.Collections;
 import java.util.Comparator;
 import java.util.List;
+import java.util.Random;
 import java.util.stream.IntStream;
+import java.util.stream.LongStream;
 import net.jqwik.api.ForAll;
 import net.jqwik.api.Property;
 import net.jqwik.api.constraints.IntRange;
@@ -63,6 +66,59 @@ class KeyedReservoirTest {
   }
 
   @Test
+  void aLaterRowOfTheIdAtTheBarStillCompetes() {
+    KeyedReservoir<byte[]> reservoir = create(2, false, true);
+    reservoir.offer(1, 1, 10, null);
+    reservoir.offer(2, 1, 29, null);
+    reservoir.trim();
+    assertThat(reservoir.bar()).isEqualTo(2);
+    assertThat(reservoir.mayAdmit(2, 1)).isTrue();
+    assertThat(reservoir.mayAdmit(3, 1)).isFalse();
+    reservoir.offer(2, 1, 20, null);
+    assertThat(sorted(reservoir)).containsExactly(10L, 20L);
+  }
+
+  @Property(seed = "3", tries = 20)
+  void equalKeysGoByLuckThenWeightThenItem(@ForAll long seed) {
+    double heavy = 1.9;
+    double light = Math.nextDown(heavy);
+    long luck =
+        LongStream.range(0, 1000)
+            .map(i -> Luck.stream(i) | 2)
+            .filter(
+                l ->
+                    Keys.of(l, heavy) == Keys.of(l, light)
+                        && Keys.of(l, heavy) == Keys.of(l - 1, heavy))
+            .findFirst()
+            .orElseThrow();
+    KeyedReservoir<byte[]> reservoir =
+        new KeyedReservoir<>(new Rules(true, false, false, false), 5, Arrays::compareUnsigned);
+    List<Runnable> offers =
+        Arrays.asList(
+            () -> reservoir.offer(luck - 1, heavy, 0, new byte[] {9}),
+            () -> reservoir.offer(luck, heavy, 0, new byte[] {5}),
+            () -> reservoir.offer(luck, heavy, 0, new byte[] {6}),
+            () -> reservoir.offer(luck, heavy, 0, null),
+            () -> reservoir.offer(luck, light, 0, new byte[] {1}));
+    Collections.shuffle(offers, new Random(seed));
+    offers.forEach(Runnable::run);
+    reservoir.sort();
+    assertThat(IntStream.range(0, 5).mapToObj(i -> Arrays.toString(reservoir.item(i))))
+        .containsExactly("[9]", "[5]", "[6]", "null", "[1]");
+  }
+
+  @Test
+  void aDroppedItemIsLetGo() {
+    KeyedReservoir<byte[]> reservoir =
+        new KeyedReservoir<>(new Rules(false, false, false, false), 2, Arrays::compareUnsigned);
+    IntStream.range(0, 4).forEach(i -> reservoir.offer(i, 1, 0, new byte[1000]));
+    assertThat(reservoir.footprint()).isBetween(4200L, 4400L);
+    reservoir.trim();
+    assertThat(reservoir.item(2)).isNull();
+    assertThat(reservoir.footprint()).isBetween(2200L, 2300L);
+  }
+
+  @Test
   void memoryFollowsTheEntriesKept() {
     KeyedReservoir<byte[]> tiny = create(Rules.MAX_K, false, false);
     KeyedReservoir<byte[]> fewIds = create(Rules.MAX_K, false, true);
@@ -97,7 +153,8 @@ class KeyedReservoirTest {
     reservoir.offer(1, 1, 11, null);
     reservoir.sort();
     assertThat(reservoir.holdsARowTwice()).isFalse();
-    reservoir.offer(1, 1, 11, null);
+    reservoir.offer(2, 1, 12, null);
+    reservoir.offer(1, 1, 10, null);
     reservoir.sort();
     assertThat(reservoir.holdsARowTwice()).isTrue();
   }
