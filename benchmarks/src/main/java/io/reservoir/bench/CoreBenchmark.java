@@ -1,6 +1,5 @@
 package io.reservoir.bench;
 
-import org.openjdk.jmh.util.ListStatistics;
 import io.reservoir.core.Reservoir;
 import io.reservoir.core.Sampling;
 import io.reservoir.core.internal.AlgorithmR;
@@ -31,6 +30,7 @@ import org.openjdk.jmh.runner.Runner;
 import org.openjdk.jmh.runner.RunnerException;
 import org.openjdk.jmh.runner.options.OptionsBuilder;
 import org.openjdk.jmh.runner.options.VerboseMode;
+import org.openjdk.jmh.util.ListStatistics;
 
 /** The core beside DataSketches, with k = 1,000. Items and weights come from arrays made ahead. */
 @State(Scope.Thread)
@@ -129,8 +129,13 @@ public class CoreBenchmark {
       for (RunResult run : new Runner(options.verbosity(VerboseMode.SILENT).build()).run()) {
         String name = run.getPrimaryResult().getLabel();
         ListStatistics all = times.computeIfAbsent(name, first -> new ListStatistics());
-        run.getPrimaryResult().getStatistics().getRawData().forEachRemaining(time -> all.addValue(time.getKey()));
-        bytes.put(name, Objects.requireNonNull(run.getSecondaryResults().get("gc.alloc.rate.norm")).getScore());
+        run.getPrimaryResult()
+            .getStatistics()
+            .getRawData()
+            .forEachRemaining(time -> all.addValue(time.getKey()));
+        bytes.put(
+            name,
+            Objects.requireNonNull(run.getSecondaryResults().get("gc.alloc.rate.norm")).getScore());
       }
     }
     Race.table(

@@ -24,7 +24,9 @@ final class Race {
         name,
         rounds,
         () -> {
-          for (int i = 0; i < 3; i++) { work.run(); }
+          for (int i = 0; i < 3; i++) {
+            work.run();
+          }
         },
         work);
   }
@@ -54,8 +56,10 @@ final class Race {
 
   /** One run is enough to show that a contender takes over ten seconds and ten times the first. */
   private boolean isFarBehind(Contender contender) {
-    return !contender.seconds.isEmpty()
-        && contender.seconds.get(0) > 10 * Math.max(1, median(contenders.keySet().iterator().next()));
+    List<Double> first = contenders.values().iterator().next().seconds;
+    return !first.isEmpty()
+        && !contender.seconds.isEmpty()
+        && contender.seconds.get(0) > 10 * Math.max(1, first.get(0));
   }
 
   double median(String name) {
