@@ -39,6 +39,9 @@ final class GroupIndex {
 
   private int keysEnd;
 
+  @SuppressWarnings("UnusedVariable") // Keeps the JIT compiler from dropping the reads.
+  private long prefetched;
+
   /** Creates a table whose new records start as a copy of {@code blank}. */
   GroupIndex(long[] blank) {
     this.blank = blank;
@@ -70,6 +73,15 @@ final class GroupIndex {
         return ABSENT;
       }
     }
+  }
+
+  /** Only reads, so that the processor can wait for many cache misses at once. */
+  void prefetch(long[] packed, int length) {
+    long read = 0;
+    for (int i = 0; i < length; i++) {
+      read += words[recordIn(hash(packed[i]))];
+    }
+    prefetched = read;
   }
 
   /** Returns the record of a key that was not packed, or {@link #ABSENT}. */
@@ -130,13 +142,11 @@ final class GroupIndex {
 
   /** Returns each group's record, by the group's number. */
   int[] records() {
-    int[] records = new int[groups];
+    int[] records = new int[1 + groups]; // Empty slots go to the first, which saves a branch.
     for (int slot = 0; slot < slots; slot++) {
-      if (words[recordIn(slot) + HEADER] != 0) {
-        records[group(recordIn(slot))] = recordIn(slot);
-      }
+      records[1 + group(recordIn(slot))] = recordIn(slot);
     }
-    return records;
+    return Arrays.copyOfRange(records, 1, records.length);
   }
 
   /** Points a row to the key at {@code start}, 0 for the first group's. Returns the next start. */

@@ -8,6 +8,7 @@ import java.io.Serializable;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Objects;
+import java.util.function.Function;
 import org.apache.spark.rdd.RDD;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
@@ -52,8 +53,7 @@ public final class PartialSampleExec extends UnaryExec implements CodegenSupport
 
   private PartialStep.@Nullable Metrics counters;
   private transient @Nullable CodegenSupport parent;
-  private transient @Nullable PartialStep generatedStep;
-  private transient @Nullable String table;
+  private transient @Nullable Function<List<ExprCode>, String> codeForRow;
 
   /** Creates the operator. Each call is a {@link SampleCall}, or a rider's aggregate expression. */
   public PartialSampleExec(
@@ -109,9 +109,18 @@ public final class PartialSampleExec extends UnaryExec implements CodegenSupport
    */
   @Override
   public String doProduce(CodegenContext context) {
-    generatedStep = step();
-    String step = context.addReferenceObj("step", generatedStep, PartialStep.class.getName());
-    table = Code.field(context, SampleTable.class.getName(), step + ".newTable()");
+    PartialStep step = step();
+    String reference = context.addReferenceObj("step", step, PartialStep.class.getName());
+    String table = Code.field(context, SampleTable.class.getName(), reference + ".newTable()");
+    List<Attribute> columns = Scala.list(child.output());
+    String afterInput = "";
+    if (Lookahead.suits(step, columns)) {
+      Lookahead lookahead = new Lookahead(context, step, table, columns);
+      codeForRow = lookahead::generate;
+      afterInput = lookahead.catchUp();
+    } else {
+      codeForRow = in -> new SamplingCode(context, step, table, in).generate();
+    }
     context.addNewFunction(
         "shouldStop", "public boolean shouldStop() { return %s.isFull(); }".formatted(table), true);
     String fill = context.freshName("fill");
@@ -123,23 +132,19 @@ public final class PartialSampleExec extends UnaryExec implements CodegenSupport
         UnsafeRow %1$s;
         while ((%1$s = %2$s.drain()) == null && !%2$s.inputEnded()) {
           %3$s();
+          %5$s
           %2$s.startDraining();
         }
         if (%1$s != null) {
           %4$s
         }
         """
-        .formatted(row, table, fill, consume(context, null, row));
+        .formatted(row, table, fill, consume(context, null, row), afterInput);
   }
 
   @SuppressWarnings("MissingOverride") // Overrides under Scala 2.12.
   public String doConsume(CodegenContext context, scala.collection.Seq<ExprCode> in, ExprCode row) {
-    return new SamplingCode(
-            context,
-            Objects.requireNonNull(generatedStep),
-            Objects.requireNonNull(table),
-            Scala.list(in))
-        .generate();
+    return Objects.requireNonNull(codeForRow).apply(Scala.list(in));
   }
 
   @SuppressWarnings("MissingOverride") // Overrides under Scala 2.13.

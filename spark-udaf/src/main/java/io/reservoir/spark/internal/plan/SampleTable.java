@@ -24,6 +24,8 @@ public final class SampleTable {
   private static final int COUNT = 1;
   private static final int K = 2;
 
+  private static final int LARGE_WORDS = 1 << 18;
+
   private final PartialStep step;
   private final Sampler[] samplers;
   private final int sampleWords;
@@ -84,6 +86,16 @@ public final class SampleTable {
   /** Returns the record of a key that is packed into a word, or {@link GroupIndex#ABSENT}. */
   public int find(long packed) {
     return index.find(packed);
+  }
+
+  /** Returns whether the records have outgrown the cache. That holds until they are drained. */
+  public boolean isLarge() {
+    return words.length > LARGE_WORDS;
+  }
+
+  /** Gets the slots of the first packed keys of an array into the cache. */
+  public void prefetch(long[] packed, int length) {
+    index.prefetch(packed, length);
   }
 
   /** Creates a group that {@link #find} did not find, and returns its record. */
@@ -160,6 +172,14 @@ public final class SampleTable {
     toDrain = index.records();
     drained = 0;
     nextKey = 0;
+    // In a loop of its own, before the shuffle's buffers push the records out of the cache.
+    for (int record : toDrain) {
+      for (int sample = 0; sample < samplers.length; sample++) {
+        KeyedReservoir<byte[]> reservoir = reservoirs.get(number(record, sample));
+        reservoir.addToCount(words[record + sampleWords * sample + COUNT]);
+        step.metrics.sampledRows().add(reservoir.count());
+      }
+    }
   }
 
   /** Returns the next group's row, which the next call overwrites, or null when there is none. */
@@ -167,15 +187,11 @@ public final class SampleTable {
     if (drained == toDrain.length) {
       return null;
     }
-    int record = toDrain[drained++];
     for (int sample = 0; sample < samplers.length; sample++) {
-      KeyedReservoir<byte[]> reservoir = reservoirs.get(number(record, sample));
-      reservoir.addToCount(words[record + sampleWords * sample + COUNT]);
-      step.metrics.sampledRows().add(reservoir.count());
-      states[sample] = samplers[sample].write(reservoir);
+      states[sample] = samplers[sample].write(reservoirs.get(drained * samplers.length + sample));
     }
     nextKey = index.pointToKey(nextKey, key);
-    riders(record);
+    riders(toDrain[drained++]);
     UnsafeRow row = toOutput.apply(joined);
     if (drained == toDrain.length) {
       memory.release();

@@ -1,5 +1,7 @@
 package io.reservoir.spark.internal.plan;
 
+import static java.util.stream.Collectors.joining;
+
 import io.reservoir.spark.internal.aggregate.SampleAggregate;
 import io.reservoir.spark.internal.catalyst.Code;
 import io.reservoir.spark.internal.catalyst.Scala;
@@ -26,6 +28,9 @@ final class SamplingCode {
   private final List<ExprCode> input;
   private final String record;
 
+  /** The keys' variables, and the expression that packs them. */
+  record PackedKey(List<ExprCode> values, String word) {}
+
   SamplingCode(CodegenContext context, PartialStep step, String table, List<ExprCode> input) {
     this.context = context;
     this.step = step;
@@ -42,12 +47,28 @@ final class SamplingCode {
     return code.append(step.riderUpdates.isEmpty() ? "" : riders()).toString();
   }
 
+  /** Returns whether there are keys, and they are whole numbers that fit one word together. */
+  static boolean packs(List<Expression> keys) {
+    return !keys.isEmpty() && keys.stream().mapToInt(SamplingCode::packedBits).sum() <= Long.SIZE;
+  }
+
+  /** Appends the code that evaluates keys which {@link #packs} accepts. */
+  PackedKey packKey(StringBuilder code) {
+    List<ExprCode> values = new ArrayList<>();
+    String word = "0L";
+    for (Expression key : step.keys) {
+      ExprCode value = evaluate(key, input, code);
+      values.add(done(value));
+      int bits = packedBits(key);
+      word = "(%s << %s | %s & %sL)".formatted(word, bits, value.value(), -1L >>> -bits);
+    }
+    return new PackedKey(values, word);
+  }
+
   private String findGroup() {
     if (step.keys.isEmpty()) {
       return "int %s = %s;\n".formatted(record, GroupIndex.ONLY_RECORD);
-    }
-    int bits = step.keys.stream().mapToInt(SamplingCode::packedBits).sum();
-    if (bits <= Long.SIZE) {
+    } else if (packs(step.keys)) {
       return findPackedGroup();
     }
     ExprCode key = project(step.keys, input);
@@ -57,19 +78,10 @@ final class SamplingCode {
   /** Looks whole numbers up as one word, and builds their row only for a new group or a NULL. */
   private String findPackedGroup() {
     StringBuilder code = new StringBuilder();
-    List<Expression> columns = new ArrayList<>();
-    List<ExprCode> values = new ArrayList<>();
-    String anyNull = "false";
-    String packed = "0L";
-    for (Expression key : step.keys) {
-      ExprCode value = evaluate(key, input, code);
-      columns.add(new BoundReference(columns.size(), key.dataType(), key.nullable()));
-      values.add(done(value));
-      anyNull += " || " + value.isNull();
-      int bits = packedBits(key);
-      packed = "(%s << %s | %s & %sL)".formatted(packed, bits, value.value(), -1L >>> -bits);
-    }
-    ExprCode row = project(columns, values);
+    PackedKey key = packKey(code);
+    String anyNull =
+        key.values.stream().map(value -> value.isNull().toString()).collect(joining(" || "));
+    ExprCode row = project(step.output.subList(0, step.keys.size()), key.values);
     return code
         + """
         int %1$s = %3$s ? %7$s : %2$s.find(%4$s);
@@ -78,7 +90,8 @@ final class SamplingCode {
           %1$s = %3$s ? %2$s.record(%6$s) : %2$s.add(%6$s, %4$s);
         }
         """
-            .formatted(record, table, anyNull, packed, row.code(), row.value(), GroupIndex.ABSENT);
+            .formatted(
+                record, table, anyNull, key.word, row.code(), row.value(), GroupIndex.ABSENT);
   }
 
   /** Returns the width of a whole number, and for any other key, more than a word. */
@@ -177,7 +190,8 @@ final class SamplingCode {
     return GenerateUnsafeProjection.createCode(context, Scala.seq(expressions), false);
   }
 
-  private static ExprCode done(ExprCode variable) {
+  /** Returns a variable whose code has run. */
+  static ExprCode done(ExprCode variable) {
     return new ExprCode(EmptyBlock$.MODULE$, variable.isNull(), variable.value());
   }
 }

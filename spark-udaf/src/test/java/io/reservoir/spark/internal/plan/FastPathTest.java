@@ -24,6 +24,7 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.MethodSource;
+import org.junit.jupiter.params.provider.ValueSource;
 
 /** The fast path gives exactly what Spark's own operators give, under any memory. */
 class FastPathTest {
@@ -85,6 +86,38 @@ class FastPathTest {
                 "spark.sql.codegen.wholeStage",
                 "false"))
         .isEqualTo(plain);
+  }
+
+  /** A table of this size holds rows back, so that it can fetch their slots together. */
+  @ParameterizedTest
+  @ValueSource(
+      strings = {
+        "SELECT g, reservoir_sample(id, 2, 1), count(*), avg(w) FROM T GROUP BY g",
+        "SELECT int(g), smallint(g % 9), reservoir_sample(struct(id, odd, w), 1 + nvl(g, 0) % 2, 1, weight => w), reservoir_sample(w, 1, 1, id => id) FILTER (WHERE odd) FROM T GROUP BY 1, 2",
+        "SELECT /*+ BROADCAST(r) */ g, reservoir_sample(struct(t.id, r.id), 2, 1) FROM T t LEFT JOIN range(600) r ON g = r.id % 300 GROUP BY g"
+      })
+  void aLargeTableLosesNoRow(String template) {
+    String query =
+        template.replace(
+            " T ",
+            " (SELECT id, nullif(id % 30011, 7) AS g, id % 2 = 1 AS odd, nullif(id % 5, 3) / 2D AS w FROM range(0, 100003, 1, 1)) ");
+    List<String> plain = with(() -> result(query), SamplingStrategy.FAST_PATH, "false");
+    assertThat(
+            with(
+                () -> (String) value("EXPLAIN CODEGEN " + query),
+                "spark.sql.adaptive.enabled",
+                "false"))
+        .contains(".prefetch(");
+    assertThat(result(query)).hasSize(30011).isEqualTo(plain);
+    assertThat(with(() -> result(query), PartialSampleExec.MAX_TABLE_BYTES, "8000000"))
+        .isEqualTo(plain);
+  }
+
+  @Test
+  void aLargeTableKeepsTheOrderOfRowsForOtherAggregates() {
+    String query =
+        "SELECT first(id) = min(id) AND last(id) = max(id), reservoir_sample(id, 1) FROM range(0, 200003, 1, 1) GROUP BY id DIV 3 % 30011";
+    assertThat(rows(query)).hasSize(30011).allMatch(row -> row.getBoolean(0));
   }
 
   @Test
