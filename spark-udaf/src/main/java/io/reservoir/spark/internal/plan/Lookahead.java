@@ -3,6 +3,7 @@ package io.reservoir.spark.internal.plan;
 import io.reservoir.spark.internal.catalyst.Code;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.function.Function;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.expressions.codegen.CodeGenerator;
 import org.apache.spark.sql.catalyst.expressions.codegen.CodegenContext;
@@ -17,7 +18,7 @@ final class Lookahead {
   private static final int ROWS = 128;
 
   private final CodegenContext context;
-  private final PartialStep step;
+  private final Function<List<ExprCode>, SamplingCode> sampling;
   private final String table;
   private final String held;
   private final String keys;
@@ -25,9 +26,13 @@ final class Lookahead {
   private final List<String> values = new ArrayList<>();
   private final String catchUp;
 
-  Lookahead(CodegenContext context, PartialStep step, String table, List<Attribute> input) {
+  Lookahead(
+      CodegenContext context,
+      String table,
+      List<Attribute> input,
+      Function<List<ExprCode>, SamplingCode> sampling) {
     this.context = context;
-    this.step = step;
+    this.sampling = sampling;
     this.table = table;
     held = Code.field(context, "int", "0");
     keys = array("long");
@@ -47,7 +52,7 @@ final class Lookahead {
               JavaCode.isNullVariable(isNull), JavaCode.variable(value, column.dataType())));
     }
     catchUp = context.freshName("catchUp");
-    String take = new SamplingCode(context, step, table, variables).generate();
+    String take = sampling.apply(variables).generate();
     context.currentVars_$eq(null);
     context.addNewFunction(
         catchUp,
@@ -81,8 +86,8 @@ final class Lookahead {
       hold.append("%s[%s] = %s;\n".formatted(values.get(i), held, column.value()));
     }
     List<ExprCode> read = input.stream().map(SamplingCode::done).toList();
-    String key = new SamplingCode(context, step, table, read).packKey(hold).word();
-    String take = new SamplingCode(context, step, table, input).generate();
+    String key = sampling.apply(read).packKey(hold).word();
+    String take = sampling.apply(input).generate();
     return """
         if (%1$s.isLarge()) {
           %2$s

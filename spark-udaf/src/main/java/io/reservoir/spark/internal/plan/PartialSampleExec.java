@@ -113,17 +113,20 @@ public final class PartialSampleExec extends UnaryExec implements CodegenSupport
     String reference = context.addReferenceObj("step", step, PartialStep.class.getName());
     String table = Code.field(context, SampleTable.class.getName(), reference + ".newTable()");
     List<Attribute> columns = Scala.list(child.output());
-    String afterInput = "";
+    RiderCode riders = new RiderCode(context, step, table);
+    Function<List<ExprCode>, SamplingCode> sampling =
+        in -> new SamplingCode(context, step, table, riders, in);
+    String fill = context.freshName("fill");
+    String runInput = fill + "();\n";
     if (Lookahead.suits(step, columns)) {
-      Lookahead lookahead = new Lookahead(context, step, table, columns);
+      Lookahead lookahead = new Lookahead(context, table, columns, sampling);
       codeForRow = lookahead::generate;
-      afterInput = lookahead.catchUp();
+      runInput += lookahead.catchUp();
     } else {
-      codeForRow = in -> new SamplingCode(context, step, table, in).generate();
+      codeForRow = sampling.andThen(SamplingCode::generate);
     }
     context.addNewFunction(
         "shouldStop", "public boolean shouldStop() { return %s.isFull(); }".formatted(table), true);
-    String fill = context.freshName("fill");
     String input = ((CodegenSupport) child).produce(context, this);
     context.addNewFunction(
         fill, "private void %s() throws java.io.IOException {\n%s\n}".formatted(fill, input), true);
@@ -131,15 +134,14 @@ public final class PartialSampleExec extends UnaryExec implements CodegenSupport
     return """
         UnsafeRow %1$s;
         while ((%1$s = %2$s.drain()) == null && !%2$s.inputEnded()) {
-          %3$s();
-          %5$s
+          %3$s
           %2$s.startDraining();
         }
         if (%1$s != null) {
           %4$s
         }
         """
-        .formatted(row, table, fill, consume(context, null, row), afterInput);
+        .formatted(row, table, riders.around(runInput), consume(context, null, row));
   }
 
   @SuppressWarnings("MissingOverride") // Overrides under Scala 2.12.

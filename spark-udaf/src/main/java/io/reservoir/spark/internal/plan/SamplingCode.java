@@ -7,7 +7,6 @@ import io.reservoir.spark.internal.catalyst.Code;
 import io.reservoir.spark.internal.catalyst.Scala;
 import io.reservoir.spark.internal.catalyst.Trees;
 import java.util.ArrayList;
-import java.util.Collections;
 import java.util.List;
 import org.apache.spark.sql.catalyst.expressions.BoundReference;
 import org.apache.spark.sql.catalyst.expressions.Expression;
@@ -25,16 +24,24 @@ final class SamplingCode {
   private final CodegenContext context;
   private final PartialStep step;
   private final String table;
+  private final RiderCode riders;
   private final List<ExprCode> input;
   private final String record;
 
   /** The keys' variables, and the expression that packs them. */
   record PackedKey(List<ExprCode> values, String word) {}
 
-  SamplingCode(CodegenContext context, PartialStep step, String table, List<ExprCode> input) {
+  SamplingCode(
+      CodegenContext context,
+      PartialStep step,
+      String table,
+      RiderCode riders,
+      List<ExprCode> input) {
+
     this.context = context;
     this.step = step;
     this.table = table;
+    this.riders = riders;
     this.input = input;
     this.record = context.freshName("record");
   }
@@ -44,7 +51,7 @@ final class SamplingCode {
     for (int sample = 0; sample < step.samples.size(); sample++) {
       code.append(sample(sample));
     }
-    return code.append(step.riderUpdates.isEmpty() ? "" : riders()).toString();
+    return code.append(riders.update(record, input)).toString();
   }
 
   /** Returns whether there are keys, and they are whole numbers that fit one word together. */
@@ -146,25 +153,6 @@ final class SamplingCode {
             : project(List.of(value), readColumnsOf(value, code));
     code.append("%s\n%s.offer(%s, %s);\n".formatted(row.code(), table, weighted, row.value()));
     return "%s: do {\n%s} while (false);\n".formatted(label, code);
-  }
-
-  /** Computes all riders' next values from the old ones, and then stores them. */
-  private String riders() {
-    String buffer = context.freshName("riders");
-    List<ExprCode> variables =
-        Scala.concat(Collections.nCopies(step.riderUpdates.size(), null), input);
-    StringBuilder compute = new StringBuilder();
-    StringBuilder store = new StringBuilder();
-    for (int i = 0; i < step.riderUpdates.size(); i++) {
-      Expression update = step.riderUpdates.get(i);
-      context.INPUT_ROW_$eq(buffer);
-      ExprCode next = evaluate(update, variables, compute);
-      store
-          .append(CodeGenerator.updateColumn(buffer, update.dataType(), i, next, true, false))
-          .append('\n');
-    }
-    context.INPUT_ROW_$eq(null);
-    return "UnsafeRow %s = %s.riders(%s);\n%s%s".formatted(buffer, table, record, compute, store);
   }
 
   /** Reads the columns that were left unread, for the current block alone. */

@@ -49,6 +49,8 @@ class FastPathTest {
             "SELECT array(f), struct(f), reservoir_sample(id, 9, 1) FROM T GROUP BY 1, 2",
             "SELECT substr(s, 1, 7), g % 2, reservoir_sample(d, g % 2 + 1, 1, weight => d) FROM T GROUP BY 1, 2",
             "SELECT count(*), reservoir_sample(id, 3, 1) FILTER (WHERE s > 'text 3'), avg(id), sum(d), max(d), count(s) FILTER (WHERE f > 0), g FROM T GROUP BY g",
+            "SELECT count(*), reservoir_sample(struct(id, s), 900, 1), avg(id), sum(d), max(d), min(f), max(id) FILTER (WHERE id < 0), bool_or(f > 0) FROM T",
+            "SELECT count(*), reservoir_sample(id, 3, 1), max(id) FROM T WHERE length(s) > 99",
             "SELECT g, reservoir_sample(s, 4, 1, id % 5, id % 900), reservoir_sample(id, 5, 1, replace => true) FROM T GROUP BY g",
             "SELECT g, reservoir_sketch_agg(s, 4, 1, id => d) FROM T GROUP BY g",
             "SELECT g % 7, f, reservoir_sample(id, 3, 1) FROM T GROUP BY ROLLUP(g % 7, f)",
