@@ -1,4 +1,4 @@
-"""Draws docs/speed.svg from the first table of docs/performance.md. It needs matplotlib."""
+"""Draws docs/speed.svg from the shapes in docs/performance.md. It needs matplotlib."""
 
 from pathlib import Path
 

@@ -74,12 +74,12 @@ public final class ScaleBenchmark {
   }
 
   private void extremes() throws Exception {
-    Race.table(title("extremes, run once"), "Query", "Result", "Time", "Last stage", "Its tasks");
+    Race.table(title("extremes, run once"), "Query", "Rows out", "Time", "Last stage", "Its tasks");
     once(
         "5 million groups, k=10",
         () -> lab.spark.sql("SELECT explode(reservoir_sample(x, 10)) FROM events GROUP BY g5m"));
     once(
-        "`RowSampler`, 10 of 20 million rows",
+        "`RowSampler`, half of 20 million rows",
         () ->
             RowSampler.perGroup(Lab.ROWS / 2)
                 .sample(lab.spark.table("events").select("id", "x", "w", "text")));
@@ -102,7 +102,7 @@ public final class ScaleBenchmark {
     long lastMillis = (Long) last.completionTime().get() - (Long) last.submissionTime().get();
     Race.row(
         name,
-        number(rows[0]) + " rows",
+        number(rows[0]),
         String.format(Locale.ROOT, "%.1f s", seconds),
         String.format(Locale.ROOT, "%.1f s", lastMillis / 1e3),
         number(last.numTasks()));
