@@ -1,8 +1,10 @@
 package io.reservoir.spark.internal.catalyst;
 
 import java.util.List;
+import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.expressions.codegen.CodeBlock;
 import org.apache.spark.sql.catalyst.expressions.codegen.CodegenContext;
+import org.apache.spark.sql.catalyst.expressions.codegen.EmptyBlock$;
 import org.apache.spark.sql.catalyst.expressions.codegen.ExprCode;
 import org.apache.spark.sql.catalyst.expressions.codegen.FalseLiteral$;
 
@@ -16,6 +18,20 @@ public final class Code {
         new CodeBlock(Scala.seq(List.of(code)), Scala.seq(List.of())),
         FalseLiteral$.MODULE$,
         result.value());
+  }
+
+  /** Appends the code that evaluates a bound expression, whose columns are these variables. */
+  public static ExprCode evaluate(
+      CodegenContext context, Expression expression, List<ExprCode> variables, StringBuilder code) {
+    context.currentVars_$eq(Scala.seq(variables));
+    ExprCode result = expression.genCode(context);
+    code.append(result.code()).append('\n');
+    return result;
+  }
+
+  /** Returns a variable whose code has run. */
+  public static ExprCode done(ExprCode variable) {
+    return new ExprCode(EmptyBlock$.MODULE$, variable.isNull(), variable.value());
   }
 
   /**

@@ -3,7 +3,6 @@ package io.reservoir.spark.internal.plan;
 import io.reservoir.spark.internal.catalyst.Code;
 import java.util.ArrayList;
 import java.util.List;
-import java.util.function.Function;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.expressions.codegen.CodeGenerator;
 import org.apache.spark.sql.catalyst.expressions.codegen.CodegenContext;
@@ -12,13 +11,14 @@ import org.apache.spark.sql.catalyst.expressions.codegen.JavaCode;
 
 /**
  * Generates code that holds a few rows back once the table has outgrown the cache. Their slots are
- * then fetched all at once, where each row would else wait for its own. The rows keep their order.
+ * then fetched all at once, where each row would else wait for its own. The rows keep their order,
+ * and have all their columns read.
  */
 final class Lookahead {
   private static final int ROWS = 128;
 
   private final CodegenContext context;
-  private final Function<List<ExprCode>, SamplingCode> sampling;
+  private final SamplingCode sampling;
   private final String table;
   private final String held;
   private final String keys;
@@ -26,11 +26,7 @@ final class Lookahead {
   private final List<String> values = new ArrayList<>();
   private final String catchUp;
 
-  Lookahead(
-      CodegenContext context,
-      String table,
-      List<Attribute> input,
-      Function<List<ExprCode>, SamplingCode> sampling) {
+  Lookahead(CodegenContext context, String table, List<Attribute> input, SamplingCode sampling) {
     this.context = context;
     this.sampling = sampling;
     this.table = table;
@@ -52,7 +48,7 @@ final class Lookahead {
               JavaCode.isNullVariable(isNull), JavaCode.variable(value, column.dataType())));
     }
     catchUp = context.freshName("catchUp");
-    String take = sampling.apply(variables).generate();
+    String take = sampling.generate(variables);
     context.currentVars_$eq(null);
     context.addNewFunction(
         catchUp,
@@ -85,9 +81,9 @@ final class Lookahead {
       hold.append("%s[%s] = %s;\n".formatted(nulls.get(i), held, column.isNull()));
       hold.append("%s[%s] = %s;\n".formatted(values.get(i), held, column.value()));
     }
-    List<ExprCode> read = input.stream().map(SamplingCode::done).toList();
-    String key = sampling.apply(read).packKey(hold).word();
-    String take = sampling.apply(input).generate();
+    List<ExprCode> read = input.stream().map(Code::done).toList();
+    String key = sampling.packKey(read, hold).word();
+    String take = sampling.generate(input);
     return """
         if (%1$s.isLarge()) {
           %2$s

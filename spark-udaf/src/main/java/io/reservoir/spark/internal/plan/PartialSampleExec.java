@@ -114,8 +114,7 @@ public final class PartialSampleExec extends UnaryExec implements CodegenSupport
     String table = Code.field(context, SampleTable.class.getName(), reference + ".newTable()");
     List<Attribute> columns = Scala.list(child.output());
     RiderCode riders = new RiderCode(context, step, table);
-    Function<List<ExprCode>, SamplingCode> sampling =
-        in -> new SamplingCode(context, step, table, riders, in);
+    SamplingCode sampling = new SamplingCode(context, step, table, riders);
     String fill = context.freshName("fill");
     String runInput = fill + "();\n";
     if (Lookahead.suits(step, columns)) {
@@ -123,7 +122,7 @@ public final class PartialSampleExec extends UnaryExec implements CodegenSupport
       codeForRow = lookahead::generate;
       runInput += lookahead.catchUp();
     } else {
-      codeForRow = sampling.andThen(SamplingCode::generate);
+      codeForRow = sampling::generate;
     }
     context.addNewFunction(
         "shouldStop", "public boolean shouldStop() { return %s.isFull(); }".formatted(table), true);

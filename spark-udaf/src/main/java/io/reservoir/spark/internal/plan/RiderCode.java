@@ -71,9 +71,7 @@ final class RiderCode {
     StringBuilder storing = new StringBuilder();
     for (int i = 0; i < values.size(); i++) {
       context.INPUT_ROW_$eq(buffer); // Serves each variable that is null.
-      context.currentVars_$eq(Scala.seq(variables));
-      ExprCode value = values.get(i).genCode(context);
-      computing.append(value.code()).append('\n');
+      ExprCode value = Code.evaluate(context, values.get(i), variables, computing);
       storing.append(store.apply(i, value)).append('\n');
     }
     context.INPUT_ROW_$eq(null);

@@ -188,7 +188,7 @@ public final class SampleTable {
       return null;
     }
     for (int sample = 0; sample < samplers.length; sample++) {
-      states[sample] = samplers[sample].write(reservoirs.get(drained * samplers.length + sample));
+      states[sample] = samplers[sample].write(reservoirs.get(numberInGroup(drained, sample)));
     }
     nextKey = index.pointToKey(nextKey, key);
     riders(toDrain[drained++]);
@@ -216,7 +216,11 @@ public final class SampleTable {
   }
 
   private int number(int record, int sample) {
-    return index.group(record) * samplers.length + sample;
+    return numberInGroup(index.group(record), sample);
+  }
+
+  private int numberInGroup(int group, int sample) {
+    return group * samplers.length + sample;
   }
 
   private int addGroup(UnsafeRow groupKey, boolean isPacked, long packed) {

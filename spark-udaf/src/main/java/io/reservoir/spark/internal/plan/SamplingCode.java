@@ -12,7 +12,6 @@ import org.apache.spark.sql.catalyst.expressions.BoundReference;
 import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.expressions.codegen.CodeGenerator;
 import org.apache.spark.sql.catalyst.expressions.codegen.CodegenContext;
-import org.apache.spark.sql.catalyst.expressions.codegen.EmptyBlock$;
 import org.apache.spark.sql.catalyst.expressions.codegen.ExprCode;
 import org.apache.spark.sql.catalyst.expressions.codegen.GenerateUnsafeProjection;
 
@@ -25,31 +24,22 @@ final class SamplingCode {
   private final PartialStep step;
   private final String table;
   private final RiderCode riders;
-  private final List<ExprCode> input;
-  private final String record;
 
   /** The keys' variables, and the expression that packs them. */
   record PackedKey(List<ExprCode> values, String word) {}
 
-  SamplingCode(
-      CodegenContext context,
-      PartialStep step,
-      String table,
-      RiderCode riders,
-      List<ExprCode> input) {
-
+  SamplingCode(CodegenContext context, PartialStep step, String table, RiderCode riders) {
     this.context = context;
     this.step = step;
     this.table = table;
     this.riders = riders;
-    this.input = input;
-    this.record = context.freshName("record");
   }
 
-  String generate() {
-    StringBuilder code = new StringBuilder(findGroup());
+  String generate(List<ExprCode> input) {
+    String record = context.freshName("record");
+    StringBuilder code = new StringBuilder(findGroup(record, input));
     for (int sample = 0; sample < step.samples.size(); sample++) {
-      code.append(sample(sample));
+      code.append(sample(sample, record, input));
     }
     return code.append(riders.update(record, input)).toString();
   }
@@ -60,32 +50,32 @@ final class SamplingCode {
   }
 
   /** Appends the code that evaluates keys which {@link #packs} accepts. */
-  PackedKey packKey(StringBuilder code) {
+  PackedKey packKey(List<ExprCode> input, StringBuilder code) {
     List<ExprCode> values = new ArrayList<>();
     String word = "0L";
     for (Expression key : step.keys) {
-      ExprCode value = evaluate(key, input, code);
-      values.add(done(value));
+      ExprCode value = Code.evaluate(context, key, input, code);
+      values.add(Code.done(value));
       int bits = packedBits(key);
       word = "(%s << %s | %s & %sL)".formatted(word, bits, value.value(), -1L >>> -bits);
     }
     return new PackedKey(values, word);
   }
 
-  private String findGroup() {
+  private String findGroup(String record, List<ExprCode> input) {
     if (step.keys.isEmpty()) {
       return "int %s = %s;\n".formatted(record, GroupIndex.ONLY_RECORD);
     } else if (packs(step.keys)) {
-      return findPackedGroup();
+      return findPackedGroup(record, input);
     }
     ExprCode key = project(step.keys, input);
     return "%s\nint %s = %s.record(%s);\n".formatted(key.code(), record, table, key.value());
   }
 
   /** Looks whole numbers up as one word, and builds their row only for a new group or a NULL. */
-  private String findPackedGroup() {
+  private String findPackedGroup(String record, List<ExprCode> input) {
     StringBuilder code = new StringBuilder();
-    PackedKey key = packKey(code);
+    PackedKey key = packKey(input, code);
     String anyNull =
         key.values.stream().map(value -> value.isNull().toString()).collect(joining(" || "));
     ExprCode row = project(step.output.subList(0, step.keys.size()), key.values);
@@ -113,24 +103,24 @@ final class SamplingCode {
   }
 
   /** Generates the steps of {@link SampleAggregate#update}, as a block that a row can leave. */
-  private String sample(int sample) {
+  private String sample(int sample, String record, List<ExprCode> input) {
     SampleAggregate function = step.samples.get(sample);
     String label = context.freshName("sample");
     String where = record + ", " + sample;
     StringBuilder code = new StringBuilder();
 
-    ExprCode filter = evaluate(step.filters.get(sample), input, code);
+    ExprCode filter = Code.evaluate(context, step.filters.get(sample), input, code);
     code.append("if (%s || !%s) break %s;\n".formatted(filter.isNull(), filter.value(), label));
 
     Expression value = function.value();
-    ExprCode early = value.nullable() ? evaluate(value, input, code) : null;
+    ExprCode early = value.nullable() ? Code.evaluate(context, value, input, code) : null;
     if (early != null) {
       code.append("if (%s) break %s;\n".formatted(early.isNull(), label));
     }
 
     String weight = "1.0D";
     if (function.spec().weighted()) {
-      ExprCode stated = evaluate(function.weight(), input, code);
+      ExprCode stated = Code.evaluate(context, function.weight(), input, code);
       weight = stated.value().toString();
       code.append(
           "if (%s || !%s.isDrawable(%s)) break %s;\n"
@@ -138,10 +128,10 @@ final class SamplingCode {
                   stated.isNull(), Code.reference(context, function.sampler()), weight, label));
     }
     if (function.spec().hasKForEachGroup()) {
-      ExprCode k = evaluate(function.k(), input, code);
+      ExprCode k = Code.evaluate(context, function.k(), input, code);
       code.append("%s.requireK(%s, %s, %s);\n".formatted(table, where, k.isNull(), k.value()));
     }
-    String entry = where + ", " + evaluate(function.luck(), input, code).value();
+    String entry = where + ", " + Code.evaluate(context, function.luck(), input, code).value();
     String weighted = entry + ", " + weight;
     code.append(
         "if (!%s.admits(%s)) break %s;\n"
@@ -149,37 +139,26 @@ final class SamplingCode {
 
     ExprCode row =
         early != null
-            ? project(List.of(new BoundReference(0, value.dataType(), false)), List.of(done(early)))
-            : project(List.of(value), readColumnsOf(value, code));
+            ? project(
+                List.of(new BoundReference(0, value.dataType(), false)), List.of(Code.done(early)))
+            : project(List.of(value), readColumnsOf(value, input, code));
     code.append("%s\n%s.offer(%s, %s);\n".formatted(row.code(), table, weighted, row.value()));
     return "%s: do {\n%s} while (false);\n".formatted(label, code);
   }
 
   /** Reads the columns that were left unread, for the current block alone. */
-  private List<ExprCode> readColumnsOf(Expression value, StringBuilder code) {
+  private List<ExprCode> readColumnsOf(Expression value, List<ExprCode> input, StringBuilder code) {
     List<ExprCode> variables = new ArrayList<>(input);
     for (BoundReference column : Trees.find(value, BoundReference.class)) {
       ExprCode variable = variables.get(column.ordinal());
       code.append(variable.code()).append('\n');
-      variables.set(column.ordinal(), done(variable));
+      variables.set(column.ordinal(), Code.done(variable));
     }
     return variables;
-  }
-
-  private ExprCode evaluate(Expression expression, List<ExprCode> variables, StringBuilder code) {
-    context.currentVars_$eq(Scala.seq(variables));
-    ExprCode result = expression.genCode(context);
-    code.append(result.code()).append('\n');
-    return result;
   }
 
   private ExprCode project(List<Expression> expressions, List<ExprCode> variables) {
     context.currentVars_$eq(Scala.seq(variables));
     return GenerateUnsafeProjection.createCode(context, Scala.seq(expressions), false);
-  }
-
-  /** Returns a variable whose code has run. */
-  static ExprCode done(ExprCode variable) {
-    return new ExprCode(EmptyBlock$.MODULE$, variable.isNull(), variable.value());
   }
 }
