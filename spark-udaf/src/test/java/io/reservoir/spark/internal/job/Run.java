@@ -16,12 +16,12 @@ import java.util.List;
 import java.util.stream.Stream;
 
 /** One run of the command line, on the tests' Spark. */
-record Run(int status, String out, String err) {
-  static Run of(Object... arguments) {
+public record Run(int status, String out, String err) {
+  public static Run of(Object... arguments) {
     return on(false, arguments);
   }
 
-  static Run on(boolean terminal, Object... arguments) {
+  public static Run on(boolean terminal, Object... arguments) {
     Sparks.spark();
     StringWriter out = new StringWriter();
     StringWriter err = new StringWriter();
@@ -35,7 +35,7 @@ record Run(int status, String out, String err) {
     return new Run(status, out.toString(), err.toString());
   }
 
-  static Path file(Path path, byte[] content) {
+  public static Path file(Path path, byte[] content) {
     try {
       Files.createDirectories(path.getParent());
       return Files.write(path, content);
@@ -44,18 +44,18 @@ record Run(int status, String out, String err) {
     }
   }
 
-  static Path file(Path path, String content) {
+  public static Path file(Path path, String content) {
     return file(path, content.getBytes(UTF_8));
   }
 
   /** Returns the lines of standard output of a run that succeeded, sorted. */
-  List<String> lines() {
+  public List<String> lines() {
     assertThat(status).as(err).isZero();
     return out.lines().sorted().toList();
   }
 
   /** Checks that the run failed with one line that has these parts, and put nothing out. */
-  void failed(String... parts) {
+  public void failed(String... parts) {
     assertThat(err).contains(parts).hasLineCount(1).startsWith("reservoir: ");
     assertThat(status).isEqualTo(1);
     assertThat(out).isEmpty();

@@ -1,0 +1,49 @@
+package io.reservoir.spark.generated;
+
+import static io.reservoir.spark.Sparks.spark;
+
+import io.reservoir.spark.ReservoirAggregator;
+import java.util.stream.LongStream;
+import java.util.stream.Stream;
+import org.apache.commons.lang3.exception.ExceptionUtils;
+import org.apache.spark.sql.Encoders;
+import org.apache.spark.sql.functions;
+import org.junit.jupiter.api.DynamicTest;
+import org.junit.jupiter.api.TestFactory;
+
+/**
+ * Generated queries give what Spark gives without Reservoir. The system properties {@code queries}
+ * and {@code firstQuery} choose the seeds.
+ */
+class GeneratedQueriesTest {
+  @TestFactory
+  Stream<DynamicTest> queries() {
+    Tables.create();
+    spark()
+        .udf()
+        .register(
+            Call.TYPED,
+            functions.udaf(ReservoirAggregator.of(3, Encoders.LONG()), Encoders.LONG()));
+    long first = Long.getLong("firstQuery", 0);
+    return LongStream.range(first, first + Long.getLong("queries", 300))
+        .mapToObj(seed -> DynamicTest.dynamicTest("seed " + seed, () -> check(seed)));
+  }
+
+  private static void check(long seed) {
+    Choices choose = new Choices(seed);
+    String[] settings = choose.settings();
+    Case query = choose.oneIn(7) ? new RowsCase(choose) : new SqlCase(choose);
+    try {
+      query.check(settings);
+    } catch (Exception | AssertionError failure) {
+      throw new AssertionError(
+          "seed %d: %s%n%s%n%s"
+              .formatted(
+                  seed,
+                  ExceptionUtils.getRootCauseMessage(failure),
+                  query,
+                  String.join(" ", settings)),
+          failure);
+    }
+  }
+}

@@ -1,0 +1,124 @@
+package io.reservoir.spark.generated;
+
+import static io.reservoir.spark.Sparks.spark;
+import static io.reservoir.spark.Sparks.with;
+import static org.apache.spark.sql.functions.col;
+import static org.apache.spark.sql.functions.expr;
+import static org.assertj.core.api.Assertions.assertThat;
+
+import io.reservoir.spark.ReservoirAggregator;
+import io.reservoir.spark.RowSampler;
+import java.util.Collections;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.stream.Collectors;
+import org.apache.spark.api.java.function.MapFunction;
+import org.apache.spark.sql.Dataset;
+import org.apache.spark.sql.Encoders;
+import org.apache.spark.sql.Row;
+import org.assertj.core.data.Offset;
+
+/** A call of {@link RowSampler}, or of the typed Aggregator after {@code groupByKey}. */
+final class RowsCase implements Case {
+  private final String input;
+  private final String key;
+  private final String size;
+  private final int k;
+  private final String option;
+  private final String filter;
+
+  RowsCase(Choices choose) {
+    input = Tables.input(choose);
+    key = choose.of("1", "g", "s", "isnan(f)", "id DIV 2");
+    size = choose.of("perGroup", "perGroup", "column", "total", "balanced", "typed");
+    k = choose.of(List.of(0, 1, 4, 4, 30, 500));
+    option = size.equals("typed") ? "" : choose.of("", "", "weight", "id", "replace", "split");
+    filter = choose.of("true", "true", "id >= -1 AND id < 9999");
+  }
+
+  @Override
+  public void check(String[] settings) {
+    List<Row> all = Case.oracle(() -> table().where(option.equals("weight") ? "w > 0" : "true"));
+    List<Row> sample = with(this::run, settings);
+    Call.checkLiesWithin(sample, all, option.equals("replace"));
+    Map<String, Long> sizes = sizes(option.equals("id") ? oneForEachId(all) : all);
+    Map<String, Long> drawn = sizes(sample);
+    long rows = sizes.values().stream().mapToLong(n -> n).sum();
+    long total = option.equals("replace") && rows > 0 ? k : Math.min(k, rows);
+    long each = size.equals("balanced") && rows > 0 ? Collections.min(sizes.values()) : k;
+    sizes.forEach(
+        (group, n) -> {
+          double share = option.equals("replace") ? each : Math.min(each, n);
+          assertThat((double) drawn.getOrDefault(group, 0L))
+              .as("rows of group %s", group)
+              .isCloseTo(
+                  size.equals("total") ? (double) total * n / rows : share,
+                  Offset.strictOffset(1.0));
+        });
+    if (size.equals("total")) {
+      assertThat(sample).hasSize((int) total);
+    }
+    if (option.equals("id")) {
+      assertThat(oneForEachId(sample)).hasSameSizeAs(sample);
+    }
+    if (!size.equals("typed")) {
+      assertThat(Case.withoutFastPath(this::run, settings))
+          .containsExactlyInAnyOrderElementsOf(sample);
+    }
+  }
+
+  private Dataset<Row> table() {
+    return spark().sql("SELECT nvl(string(%s), '') AS key, id, s, w FROM %s".formatted(key, input));
+  }
+
+  private List<Row> run() {
+    Dataset<Row> table = table();
+    if (size.equals("typed")) {
+      return table
+          .groupByKey((MapFunction<Row, String>) row -> row.getString(0), Encoders.STRING())
+          .agg(ReservoirAggregator.of(k, Encoders.row(table.schema())).toColumn())
+          .collectAsList()
+          .stream()
+          .flatMap(group -> group._2().stream())
+          .toList();
+    }
+    RowSampler sampler =
+        (switch (size) {
+              case "perGroup" -> RowSampler.perGroup(k);
+              case "column" -> RowSampler.perGroup(expr(k + " + 0 * length(key)"));
+              case "total" -> RowSampler.total(k);
+              default -> RowSampler.balanced();
+            })
+            .by("key")
+            .seed(k);
+    Dataset<Row> sample =
+        switch (option) {
+          case "weight" -> sampler.weight(col("w")).sample(table);
+          case "id" -> sampler.id(col("id")).sample(table);
+          case "replace" -> sampler.withReplacement().sample(table);
+          case "split" ->
+              sampler.split(table, Map.of("a", 0.7, "b", 0.2, "c", 0.1)).values().stream()
+                  .reduce(Dataset::union)
+                  .orElseThrow();
+          default -> sampler.sample(table);
+        };
+    return sample.where(filter).collectAsList();
+  }
+
+  private static List<Row> oneForEachId(List<Row> rows) {
+    Set<List<Object>> seen = new HashSet<>();
+    return rows.stream().filter(row -> seen.add(List.of(row.get(0), row.get(1)))).toList();
+  }
+
+  private static Map<String, Long> sizes(List<Row> rows) {
+    return rows.stream()
+        .collect(Collectors.groupingBy(row -> row.getString(0), Collectors.counting()));
+  }
+
+  @Override
+  public String toString() {
+    return "%s %d %s by %s of %s, then where %s".formatted(size, k, option, key, input, filter);
+  }
+}
