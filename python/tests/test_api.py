@@ -4,9 +4,11 @@ import csv
 import inspect
 from collections import Counter
 
+import numpy as np
 import pytest
 import spark_reservoir as sr
 from processes import CHECKOUT
+from pyspark.errors import AnalysisException, IllegalArgumentException
 from pyspark.sql import functions as F
 
 
@@ -127,3 +129,32 @@ def test_splits(classes):
 def test_bad_choices_say_why(classes, choices, message):
     with pytest.raises(Exception, match=message):
         sr.sample(classes, **choices).collect()
+
+
+def test_bad_arguments_are_analysis_errors(classes):
+    with pytest.raises(AnalysisException, match="k must be an integer from 0"):
+        classes.agg(sr.reservoir_sample("id", -1)).collect()
+    for kind in AnalysisException, IllegalArgumentException:
+        with pytest.raises(kind, match="0 or more, but got -1"):
+            sr.sample(classes, -1).collect()
+    with pytest.raises(Exception, match="weight must be a finite number"):
+        classes.agg(sr.reservoir_sample("id", 1, weight=F.col("id") - 1)).collect()
+
+
+@pytest.mark.parametrize("yes", [1, np.True_])
+def test_any_truth_value_turns_replacement_on(spark, yes):
+    assert sr.sample(spark.range(3), 10, replace=yes).count() == 10
+    assert len(spark.range(3).agg(sr.reservoir_sample("id", 10, replace=yes)).first()[0]) == 10
+    with pytest.raises(TypeError, match="replace must be True or False"):
+        sr.sample(spark.range(3), 10, replace="no")
+
+
+def test_sessions_of_a_bucketed_table_are_the_same_beside_a_sample(spark, flights):
+    rows = spark.read.csv(str(flights), header=True, nullValue="NA")
+    rows = rows.select("tailnum", "dest", F.to_timestamp("time_hour").alias("at"))
+    rows.write.bucketBy(2, "tailnum").mode("overwrite").saveAsTable("flights")
+    sessions = spark.table("flights").groupBy("tailnum", F.session_window("at", "2 days"))
+    plain = sessions.agg(F.count("*").alias("n")).withColumn("drawn", F.least("n", F.lit(2)))
+    beside = sessions.agg(F.count("*"), F.size(sr.reservoir_sample("dest", 2)))
+    assert Counter(map(tuple, beside.collect())) == Counter(map(tuple, plain.collect()))
+    assert plain.count() > 50_000

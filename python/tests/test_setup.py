@@ -91,3 +91,27 @@ with pytest.raises(Exception, match={advice!r}):
     builder.getOrCreate()
 """
     run(sys.executable, "-c", START + script, cwd=tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "jars"),
+    [
+        ("--jars=a.jar", "a.jar,"),
+        ("--conf=spark.jars=a.jar", "a.jar,"),
+        ("--conf spark.jars=a.jar -c spark.jars=b.jar", "b.jar,"),
+        ("--jars a.jar --conf spark.jars=b.jar", "a.jar,"),
+        ("--properties-file own.conf", "file:/own.jar,"),
+        ("--properties-file=own.conf --conf spark.jars=a.jar", "a.jar,"),
+        ("--properties-file empty.conf", ""),
+        ("--properties-file empty.conf --load-spark-defaults", "default.jar,"),
+    ],
+)
+def test_configure_reads_submit_arguments_as_spark_does(monkeypatch, tmp_path, arguments, jars):
+    (tmp_path / "spark-defaults.conf").write_text("spark.jars default.jar\n")
+    (tmp_path / "own.conf").write_text("spark.jars = file\\:/own.jar\n")
+    (tmp_path / "empty.conf").touch()
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("SPARK_CONF_DIR", str(tmp_path))
+    monkeypatch.setenv("PYSPARK_SUBMIT_ARGS", arguments + " pyspark-shell")
+    monkeypatch.delenv("PYSPARK_GATEWAY_PORT", raising=False)
+    assert sr.configure(SparkSession.builder)._options["spark.jars"] == jars + JAR.as_uri()

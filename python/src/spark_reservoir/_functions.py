@@ -26,7 +26,7 @@ def reservoir_sample(
     :param id: makes the sample depend on seed and ids alone; rows that share an id count once
     :param replace: gives exactly k independent draws
     """
-    return _call("reservoir_sample", value, k, F.lit(seed), weight, id, F.lit(replace))
+    return _call("reservoir_sample", value, k, F.lit(seed), weight, id, flag("replace", replace))
 
 
 def reservoir_sketch_agg(
@@ -72,6 +72,13 @@ def reservoir_sketch_sum(sketch: Column | str, function: Callable[[Column], Colu
     """Estimates a sum over all rows of a sketch, as (estimate, stderr, lower, upper)."""
     numbers = F.transform(reservoir_sketch_sample(sketch), function)
     return _call("reservoir_sketch_sum", sketch, numbers)
+
+
+def flag(name: str, given: object) -> bool:
+    """Returns a truth value, which may be NumPy's, 0, 1 or None. The text "false" would be true."""
+    if given not in (True, False, None):
+        raise TypeError(f"{name} must be True or False, but got {given!r}")
+    return bool(given)
 
 
 def _call(name: str, *arguments: Column | str | int | None) -> Column:

@@ -8,9 +8,11 @@ import uuid
 from collections.abc import Mapping, Sequence
 from typing import Literal, SupportsIndex, cast, overload
 
+from pyspark.errors import AnalysisException, IllegalArgumentException
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
+from ._functions import flag
 from ._session import is_connect, require
 
 
@@ -86,12 +88,18 @@ def sample(
     view = f"reservoir_{uuid.uuid4().hex}"
     _by_position(extended).createTempView(view)
     fixed_seed = secrets.randbits(63) if seed is None else operator.index(seed)
-    spec = [view, size, rows, len(keys), fixed_seed, weight is not None, id is not None, replace]
+    spec = [view, size, rows, len(keys), fixed_seed, weight is not None, id is not None]
+    spec.append(flag("replace", replace))
     spec += [part for name, share in (split or {}).items() for part in (name, float(share))]
     arguments = {f"a{i}": str(value) for i, value in enumerate(spec)}
     markers = ", ".join(f":{name}" for name in arguments)
     try:
         drawn = spark.sql(f"SELECT * FROM reservoir_internal_rows({markers})", args=arguments)
+    except AnalysisException as bad:
+        # Programs catch a bad request as either kind.
+        if "sample: " in str(bad):
+            bad.__class__ = type("AnalysisException", (type(bad), IllegalArgumentException), {})
+        raise
     finally:
         if not is_connect(spark):  # Connect looks the view up again for each action.
             spark.catalog.dropTempView(view)
@@ -106,7 +114,7 @@ def sample(
 
 
 def _size(k: object, total: int | None, allocate: str | None, balance: bool) -> tuple[str, int]:
-    if (k is not None) + (total is not None) + bool(balance) != 1:
+    if (k is not None) + (total is not None) + flag("balance", balance) != 1:
         raise ValueError("give exactly one of k, total and balance")
     if allocate is not None and (total is None or allocate not in ("proportional", "equal")):
         raise ValueError(f"allocate goes with total, and is proportional or equal: {allocate!r}")

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
-import shlex
 from pathlib import Path
 from typing import Any, TypeVar
 from weakref import WeakSet
@@ -12,7 +10,8 @@ from weakref import WeakSet
 import pyspark
 from pyspark.sql import SparkSession
 
-from ._install import jar, spark_home
+from ._install import jar
+from ._settings import outside_setting
 
 _EXTENSION = "io.reservoir.spark.ReservoirExtensions"
 _Builder = TypeVar("_Builder", bound=SparkSession.Builder)
@@ -32,7 +31,7 @@ def configure(builder: _Builder) -> _Builder:
         if remote.startswith("sc://"):
             return  # The server has loaded its extensions already.
         for key, ours in ("spark.jars", _jar().as_uri()), ("spark.sql.extensions", _EXTENSION):
-            theirs = str(options.get(key, _outside_setting(key))).split(",")
+            theirs = str(options.get(key, outside_setting(key))).split(",")
             entries = dict.fromkeys(entry.strip() for entry in [*theirs, ours] if entry.strip())
             builder.config(key, ",".join(entries))
 
@@ -93,21 +92,3 @@ def _missing(spark: SparkSession) -> RuntimeError:
 
 def _jar() -> Path:
     return jar(pyspark.__version__)
-
-
-def _outside_setting(key: str) -> str:
-    """Returns what spark-submit or spark-defaults.conf sets, which a builder would override."""
-    if "PYSPARK_GATEWAY_PORT" in os.environ:  # Under spark-submit, whose JVM has all settings.
-        pyspark.SparkContext._ensure_initialized()
-        return pyspark.SparkConf().get(key, "")
-    arguments = shlex.split(os.environ.get("PYSPARK_SUBMIT_ARGS", ""))
-    for flag, value in zip(arguments, arguments[1:]):
-        if (flag, key) == ("--jars", "spark.jars"):
-            return value
-        if flag in ("--conf", "-c") and value.startswith(f"{key}="):
-            return value.partition("=")[2]
-    folder = Path(os.environ.get("SPARK_CONF_DIR") or (spark_home() or Path()) / "conf")
-    defaults = folder / "spark-defaults.conf"
-    text = defaults.read_text("utf-8") if defaults.is_file() else ""
-    lines = re.findall(rf"(?m)^\s*{re.escape(key)}[ \t=:]+(.*)$", re.sub(r"\\\n\s*", "", text))
-    return lines[-1].strip() if lines else ""

@@ -6,6 +6,7 @@ import java.util.Arrays;
 import java.util.Collections;
 import java.util.List;
 import java.util.Locale;
+import java.util.Map;
 import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.function.Supplier;
 import org.apache.spark.scheduler.SparkListener;
@@ -78,6 +79,15 @@ public final class ScaleBenchmark {
     once(
         "5 million groups, k=10",
         () -> lab.spark.sql("SELECT explode(reservoir_sample(x, 10)) FROM events GROUP BY g5m"));
+    once(
+        "`RowSampler`, 5 million groups of 4 split three ways: the tenth",
+        () ->
+            RowSampler.perGroup(10)
+                .by("g5m")
+                .split(
+                    lab.spark.table("events").select("x", "g5m"),
+                    Map.of("a", 0.8, "b", 0.1, "c", 0.1))
+                .getOrDefault("c", lab.spark.emptyDataFrame()));
     once(
         "`RowSampler`, half of 20 million rows",
         () ->

@@ -9,6 +9,7 @@ import io.reservoir.spark.internal.aggregate.SampleSpec;
 import io.reservoir.spark.internal.aggregate.SampleSpec.Result;
 import io.reservoir.spark.internal.aggregate.SampleSpec.Seeding;
 import io.reservoir.spark.internal.aggregate.Sampler;
+import io.reservoir.spark.internal.aggregate.TypedSampling;
 import io.reservoir.spark.internal.catalyst.JarCheck;
 import io.reservoir.spark.internal.catalyst.SparkLine;
 import io.reservoir.spark.internal.value.ObjectCodec;
@@ -35,14 +36,13 @@ import org.jspecify.annotations.Nullable;
  * #toColumn} draws afresh, and as a UDAF each execution does.
  */
 public final class ReservoirAggregator<T>
-    extends Aggregator<T, ReservoirAggregator.Buffer, List<T>> {
+    extends TypedSampling<T, ReservoirAggregator.Buffer, List<T>> {
   private static final long serialVersionUID = 1;
 
   private final SampleSpec spec;
   private final Encoder<T> encoder;
   private final Extractors<T> extractors;
   private final ObjectCodec<T> codec;
-  private final ObjectSampler<T> objects;
 
   /** One group's reservoir. Its bean property is there for Spark, which stores it as bytes. */
   public static final class Buffer {
@@ -74,14 +74,19 @@ public final class ReservoirAggregator<T>
   }
 
   private ReservoirAggregator(SampleSpec spec, Encoder<T> encoder, Extractors<T> extractors) {
+    this(spec, encoder, new ObjectCodec<>(encoder), extractors);
+  }
+
+  private ReservoirAggregator(
+      SampleSpec spec, Encoder<T> encoder, ObjectCodec<T> codec, Extractors<T> extractors) {
+    super(new ObjectSampler<>(spec, codec, extractors));
     if (spec.byId() && spec.result() == Result.WITH_REPLACEMENT) {
       throw new IllegalArgumentException("a sample by id cannot be drawn with replacement");
     }
     this.spec = spec;
     this.encoder = encoder;
     this.extractors = extractors;
-    this.codec = new ObjectCodec<>(encoder);
-    this.objects = new ObjectSampler<>(spec, codec, extractors);
+    this.codec = codec;
   }
 
   /** Returns an aggregator of k objects for each group, where k is from 0 to 10,000,000. */
@@ -161,13 +166,13 @@ public final class ReservoirAggregator<T>
 
   @Override
   public Buffer reduce(Buffer buffer, @Nullable T object) {
-    objects.add(buffer.open(objects.sampler()), object);
+    objects().add(buffer.open(objects().sampler()), object);
     return buffer;
   }
 
   @Override
   public Buffer merge(Buffer buffer, Buffer other) {
-    Sampler sampler = objects.sampler();
+    Sampler sampler = objects().sampler();
     sampler.merge(buffer.open(sampler), other.open(sampler));
     return buffer;
   }
@@ -188,17 +193,18 @@ public final class ReservoirAggregator<T>
   }
 
   private Object result(Buffer buffer) {
-    return objects.sampler().result(buffer.open(objects.sampler()));
+    return objects().sampler().result(buffer.open(objects().sampler()));
   }
 
   /** The same aggregation, with the sketch as its result. */
-  private static final class Sketching<T> extends Aggregator<T, Buffer, Row> {
+  private static final class Sketching<T> extends TypedSampling<T, Buffer, Row> {
     private static final long serialVersionUID = 1;
 
     private final ReservoirAggregator<T> inner;
     private final ObjectCodec<Row> rows;
 
     Sketching(ReservoirAggregator<T> inner) {
+      super(inner.objects());
       this.inner = inner;
       this.rows = new ObjectCodec<>(outputEncoder());
     }
@@ -230,7 +236,7 @@ public final class ReservoirAggregator<T>
 
     @Override
     public Encoder<Row> outputEncoder() {
-      return Encoders.row((StructType) inner.objects.sampler().resultType());
+      return Encoders.row((StructType) objects().sampler().resultType());
     }
   }
 }

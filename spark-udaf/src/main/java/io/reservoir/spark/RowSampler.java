@@ -102,7 +102,8 @@ public final class RowSampler {
   }
 
   /**
-   * Returns the sample in disjoint parts, each with its share of every group, rounded.
+   * Returns the sample in disjoint parts, each with its share of every group and of the whole,
+   * rounded down or up. A row's chance to land in a part is that part's share.
    *
    * <p>Without an id, this runs the sample at once and keeps it on the executors, because a second
    * read of the input could give the rows in another order, and the parts would then overlap.
@@ -111,10 +112,10 @@ public final class RowSampler {
    */
   public Map<String, Dataset<Row>> split(Dataset<?> input, Map<String, Double> shares) {
     Drawn.checkShares(shares, request.replace());
-    Drawn planned = draw(input);
+    Drawn planned = draw(input).split(shares);
     Drawn fixed = request.id() != null ? planned : planned.with(planned.table().localCheckpoint());
     Map<String, Dataset<Row>> parts = new LinkedHashMap<>();
-    shares.keySet().forEach(name -> parts.put(name, fixed.only(shares, name).rows()));
+    shares.keySet().forEach(name -> parts.put(name, fixed.only(name).rows()));
     return Collections.unmodifiableMap(parts);
   }
 

@@ -31,6 +31,13 @@ public final class Sparks {
               .config("spark.sql.session.timeZone", "UTC")
               .config("spark.sql.warehouse.dir", temporaryFolder().toString())
               .config("spark.sql.codegen.fallback", false)
+              // Else Spark 4 asks the driver for each class that generated code might mean.
+              .config("spark.sql.artifact.isolation.enabled", false)
+              // Else each task that sorts clears a page of 64 MB.
+              .config("spark.buffer.pageSize", "1m")
+              .config("spark.sql.codegen.cache.maxEntries", 3000)
+              .config("spark.shuffle.compress", false)
+              .config("spark.broadcast.compress", false)
               .getOrCreate();
     }
     SparkSession.setActiveSession(shared);

@@ -6,8 +6,8 @@ import java.util.Comparator;
 import java.util.stream.IntStream;
 
 /**
- * Shares whole rows out among groups and splits. Where a row is left over and groups have equal
- * claims, the earlier group gets it, so callers pass groups in random order.
+ * Shares whole rows out among groups. Where a row is left over and groups have equal claims, the
+ * earlier group gets it, so callers pass groups in random order.
  */
 public final class Allocation {
   private static final double GOLDEN_SECTION = 0.6180339887498949;
@@ -68,22 +68,6 @@ public final class Allocation {
   public static long[] balanced(long[] sizes) {
     long smallest = Arrays.stream(sizes).filter(size -> size > 0).min().orElse(0);
     return Arrays.stream(sizes).map(size -> smallest).toArray();
-  }
-
-  /** Returns the split of a position in a sample. Each gets its share of the size, rounded. */
-  public static int split(long position, long size, double[] shares) {
-    double all = 0;
-    for (double share : shares) {
-      all += share;
-    }
-    double upTo = 0;
-    for (int split = 0; split < shares.length - 1; split++) {
-      upTo += shares[split];
-      if (position < Math.round(size * (upTo / all))) {
-        return split;
-      }
-    }
-    return shares.length - 1;
   }
 
   /**

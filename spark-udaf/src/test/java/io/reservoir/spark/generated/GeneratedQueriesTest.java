@@ -3,6 +3,7 @@ package io.reservoir.spark.generated;
 import static io.reservoir.spark.Sparks.spark;
 
 import io.reservoir.spark.ReservoirAggregator;
+import java.util.List;
 import java.util.stream.LongStream;
 import java.util.stream.Stream;
 import org.apache.commons.lang3.exception.ExceptionUtils;
@@ -33,6 +34,12 @@ class GeneratedQueriesTest {
     Choices choose = new Choices(seed);
     String[] settings = choose.settings();
     Case query = choose.oneIn(7) ? new RowsCase(choose) : new SqlCase(choose);
+    // Spark itself then loses the FILTER of its own aggregates and of a UDAF.
+    if (spark().version().compareTo("4.1") < 0
+        && query.toString().matches(".*(DISTINCT|(count.s.|typed.id.) FILTER).*")) {
+      settings[List.of(settings).indexOf("spark.sql.execution.replaceHashWithSortAgg") + 1] =
+          "false";
+    }
     try {
       query.check(settings);
     } catch (Exception | AssertionError failure) {

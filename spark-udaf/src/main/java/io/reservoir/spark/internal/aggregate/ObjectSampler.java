@@ -9,6 +9,7 @@ import java.io.Serializable;
 import org.apache.spark.TaskContext;
 import org.apache.spark.api.java.function.DoubleFunction;
 import org.apache.spark.api.java.function.MapFunction;
+import org.apache.spark.sql.execution.SQLExecution;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -22,6 +23,8 @@ public final class ObjectSampler<T> implements Serializable {
   private final Sampler sampler;
   private final ObjectCodec<T> codec;
   private final Extractors<T> extractors;
+  private final boolean perBatch;
+  private transient @Nullable Long seed;
   private transient long stream;
   private transient long position;
 
@@ -33,10 +36,24 @@ public final class ObjectSampler<T> implements Serializable {
       implements Serializable {}
 
   public ObjectSampler(SampleSpec spec, ObjectCodec<T> codec, Extractors<T> extractors) {
+    this(spec, codec, extractors, true);
+  }
+
+  private ObjectSampler(
+      SampleSpec spec, ObjectCodec<T> codec, Extractors<T> extractors, boolean perBatch) {
+    this.perBatch = perBatch;
     this.spec = spec;
     this.sampler = new Sampler(spec, codec.type());
     this.codec = codec;
     this.extractors = extractors;
+  }
+
+  ObjectSampler<T> forStaticRows() {
+    return new ObjectSampler<>(spec, codec, extractors, false);
+  }
+
+  SampleSpec spec() {
+    return spec;
   }
 
   public Sampler sampler() {
@@ -56,8 +73,7 @@ public final class ObjectSampler<T> implements Serializable {
       if (extractors.k != null) {
         sampler.requireK(reservoir, extractors.k.call(object));
       }
-      long luck =
-          extractors.id == null ? nextLuck() : Ids.luck(spec.seed(), extractors.id.call(object));
+      long luck = extractors.id == null ? nextLuck() : Ids.luck(seed(), extractors.id.call(object));
       if (!reservoir.mayAdmit(luck, weight) && !codec.mayEncodeAsNull()) {
         reservoir.addToCount(1);
         return;
@@ -76,10 +92,30 @@ public final class ObjectSampler<T> implements Serializable {
 
   private long nextLuck() {
     if (position == 0) {
-      // A seed drawn when the aggregator was made would repeat in every query that uses it.
-      long seed = spec.seeding() == SampleSpec.Seeding.DRAWN ? Luck.freshSeed() : spec.seed();
-      stream = RowLuck.stream(seed, TaskContext.getPartitionId());
+      stream = RowLuck.stream(seed(), perBatch, TaskContext.getPartitionId());
     }
     return Luck.at(stream, position++);
+  }
+
+  private long seed() {
+    if (seed == null) {
+      seed = spec.seeding() == SampleSpec.Seeding.DRAWN ? seedOfThisRun() : spec.seed();
+    }
+    return seed;
+  }
+
+  /**
+   * The seed that was drawn when the aggregator was made would repeat in every query that uses it.
+   * But an id must have one luck in all tasks of a query, and in all batches of a stream.
+   */
+  private long seedOfThisRun() {
+    TaskContext task = TaskContext.get();
+    if (!spec.byId()) {
+      return Luck.freshSeed();
+    } else if (task == null || (perBatch && RowLuck.batch() >= 0)) {
+      return spec.seed();
+    }
+    String execution = task.getLocalProperty(SQLExecution.EXECUTION_ID_KEY());
+    return Luck.at(spec.seed(), execution != null ? Long.parseLong(execution) : ~task.stageId());
   }
 }

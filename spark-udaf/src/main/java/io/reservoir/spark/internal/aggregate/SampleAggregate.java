@@ -3,6 +3,7 @@ package io.reservoir.spark.internal.aggregate;
 import io.reservoir.core.internal.KeyedReservoir;
 import io.reservoir.spark.internal.catalyst.JavaAggregate;
 import io.reservoir.spark.internal.catalyst.Scala;
+import io.reservoir.spark.internal.value.ObservedLuck;
 import io.reservoir.spark.internal.value.ValueLuck;
 import java.util.ArrayList;
 import java.util.List;
@@ -69,8 +70,8 @@ public final class SampleAggregate extends JavaAggregate<KeyedReservoir<byte[]>>
       if (!hasLuck()) {
         throw new IllegalStateException(
             spec.name()
-                + " cannot run here, as its rows were not numbered. It works in aggregations and"
-                + " windows, in a session that still has Reservoir's planner strategy");
+                + " cannot run here, as its rows were not numbered. It works in aggregations,"
+                + " windows and observe, in a session that still has Reservoir's planner strategy");
       }
       Expression last = inputs.get(luckAt);
       luck = spec.byId() ? ValueLuck.ofId(spec.name(), spec.seed(), last) : last;
@@ -148,12 +149,21 @@ public final class SampleAggregate extends JavaAggregate<KeyedReservoir<byte[]>>
    * A sample that depends on row numbers says so, as rand() does. Else Spark would push a later
    * filter below it, and a DataFrame's filtered part would hold other rows than the whole.
    *
-   * <p>A sketch does not, because MERGE INTO refuses such a source. The planner mixes the group
-   * into its luck, so that parts which were filtered apart are still independent.
+   * <p>A sketch says so only after the analysis, in which MERGE INTO would refuse it as a source.
    */
   @Override
   public boolean deterministic() {
-    return (spec.byId() || spec.isSketch()) && super.deterministic();
+    boolean mayBeCut = spec.isSketch() && spec.seeding() != SampleSpec.Seeding.HELD;
+    boolean observed = hasLuck() && inputs.get(luckAt) instanceof ObservedLuck;
+    return (spec.byId() || mayBeCut || observed) && super.deterministic();
+  }
+
+  /** Spark finds a cached plan by this, before or after its seed was pinned or held. */
+  @Override
+  public Expression canonicalized() {
+    return spec.seeding() == SampleSpec.Seeding.GIVEN || spec.seeding() == SampleSpec.Seeding.DRAWN
+        ? super.canonicalized()
+        : withSpec(spec.withSeed(spec.seed(), SampleSpec.Seeding.DRAWN)).canonicalized();
   }
 
   @Override

@@ -26,8 +26,10 @@ public record SampleSpec(
     GIVEN,
     /** From the analysis of this query. */
     DRAWN,
-    /** From the identity of a Spark Connect DataFrame, so that each analysis has the same. */
-    PINNED
+    /** From the identity of a DataFrame or a cached view, so that each analysis has the same. */
+    PINNED,
+    /** As either of the last two, for a sketch that has passed the analysis. */
+    HELD
   }
 
   public static final String SAMPLE_NAME = "reservoir_sample";

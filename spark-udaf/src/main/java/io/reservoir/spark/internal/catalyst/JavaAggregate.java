@@ -66,6 +66,12 @@ public abstract class JavaAggregate<B> extends TypedImperativeAggregate<B>
   }
 
   @Override
+  @SuppressWarnings({"unchecked", "rawtypes"})
+  public final scala.collection.immutable.List jsonFields() {
+    return describedInJson();
+  }
+
+  @Override
   public final boolean equals(@Nullable Object other) {
     return hasFieldsOf(other);
   }

@@ -38,6 +38,12 @@ public abstract class JavaExpression extends Expression implements CaseClass, Se
   }
 
   @Override
+  @SuppressWarnings({"unchecked", "rawtypes"})
+  public final scala.collection.immutable.List jsonFields() {
+    return describedInJson();
+  }
+
+  @Override
   public final boolean equals(@Nullable Object other) {
     return hasFieldsOf(other);
   }

@@ -2,8 +2,11 @@ package io.reservoir.spark.internal.catalyst;
 
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Map;
+import scala.Tuple2;
 import scala.collection.immutable.$colon$colon;
 import scala.collection.immutable.List$;
+import scala.collection.immutable.Map$;
 
 /** Converts collections, by the few means that both Scala versions have. */
 public final class Scala {
@@ -32,5 +35,14 @@ public final class Scala {
     List<T> both = new ArrayList<>(first);
     both.addAll(second);
     return both;
+  }
+
+  /** Returns a Scala map. */
+  public static <K, V> scala.collection.immutable.Map<K, V> map(Map<K, V> entries) {
+    scala.collection.immutable.Map<K, V> map = Map$.MODULE$.empty();
+    for (Map.Entry<K, V> entry : entries.entrySet()) {
+      map = map.$plus(new Tuple2<>(entry.getKey(), entry.getValue()));
+    }
+    return map;
   }
 }

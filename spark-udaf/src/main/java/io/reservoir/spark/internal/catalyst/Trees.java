@@ -1,15 +1,19 @@
 package io.reservoir.spark.internal.catalyst;
 
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.List;
 import java.util.function.UnaryOperator;
 import org.apache.spark.sql.catalyst.expressions.Alias;
+import org.apache.spark.sql.catalyst.expressions.And;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.expressions.AttributeReference;
 import org.apache.spark.sql.catalyst.expressions.BoundReference;
 import org.apache.spark.sql.catalyst.expressions.ExprId;
 import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.expressions.NamedExpression;
+import org.apache.spark.sql.catalyst.expressions.aggregate.AggregateExpression;
+import org.apache.spark.sql.catalyst.expressions.aggregate.AggregateFunction;
 import org.apache.spark.sql.catalyst.plans.QueryPlan;
 import org.apache.spark.sql.catalyst.trees.TreeNode;
 import org.apache.spark.sql.types.DataType;
@@ -77,5 +81,30 @@ public final class Trees {
           int at = ids.indexOf(attribute.exprId());
           return new BoundReference(at, attribute.dataType(), input.get(at).nullable());
         });
+  }
+
+  /** Returns a call with another function. */
+  public static AggregateExpression withFunction(
+      AggregateExpression call, AggregateFunction function) {
+    return call.copy(function, call.mode(), call.isDistinct(), call.filter(), call.resultId());
+  }
+
+  /** Returns a call that takes only those of its rows that meet one more condition. */
+  public static AggregateExpression withFilter(AggregateExpression call, Expression condition) {
+    Expression both = call.filter().isEmpty() ? condition : new And(condition, call.filter().get());
+    return call.copy(
+        call.aggregateFunction(),
+        call.mode(),
+        call.isDistinct(),
+        Option.apply(both),
+        call.resultId());
+  }
+
+  /** Copies a node with one field replaced, whatever constructor this Spark gives it. */
+  public static <T extends TreeNode<T>> T withField(T node, Object old, Object replacement) {
+    Object[] fields = new Object[node.productArity()];
+    Arrays.setAll(
+        fields, i -> node.productElement(i) == old ? replacement : node.productElement(i));
+    return node.makeCopy(fields);
   }
 }

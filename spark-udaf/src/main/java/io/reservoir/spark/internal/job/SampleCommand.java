@@ -157,17 +157,27 @@ final class SampleCommand extends Job {
   void run(SparkSession spark, Inputs inputs, Destination destination) throws Exception {
     Stored stored = inputs.reading(() -> draw(inputs, destination));
     Drawn drawn = stored.drawn;
+    StringBuilder partSizes = new StringBuilder();
     try {
+      if (!shares.isEmpty()) {
+        Map<String, Long> sizes = drawn.countParts();
+        shares
+            .keySet()
+            .forEach(
+                name ->
+                    partSizes.append(
+                        String.format(Locale.ROOT, "\n  %-20s %,d", name + ":", sizes.get(name))));
+      }
       if (!destination.isFolder()) {
         Drawn ordered = drawn.inOrder();
         destination.write(
-            shares.isEmpty() ? ordered.rows() : ordered.rowsWithSplit(shares, splitColumn(drawn)),
+            shares.isEmpty() ? ordered.rows() : ordered.rowsWithSplit(splitColumn(drawn)),
             stored.inputFormat);
       } else if (shares.isEmpty()) {
         destination.write(drawn.rows(), stored.inputFormat);
       } else {
         Map<String, Dataset<Row>> parts = new LinkedHashMap<>();
-        shares.keySet().forEach(name -> parts.put(name, drawn.only(shares, name).rows()));
+        shares.keySet().forEach(name -> parts.put(name, drawn.only(name).rows()));
         destination.write(parts, stored.inputFormat);
       }
     } finally {
@@ -179,7 +189,7 @@ final class SampleCommand extends Job {
             Locale.ROOT,
             """
             Rows read:             %,d%s
-            Rows written:          %,d, to %s
+            Rows written:          %,d, to %s%s
             Groups:                %,d
             Groups smaller than k: %,d
             Seed:                  %d (--seed repeats this run)
@@ -188,6 +198,7 @@ final class SampleCommand extends Job {
             where == null ? "" : " (after --where)",
             summary.rowsDrawn(),
             Terminal.escape(destination.toString()),
+            partSizes,
             summary.groups(),
             summary.groupsSmallerThanK(),
             seed)
@@ -215,6 +226,7 @@ final class SampleCommand extends Job {
                 id == null ? null : Expressions.parse("--id", id, rows),
                 replace)
             .draw(rows);
+    drawn = shares.isEmpty() ? drawn : drawn.split(shares);
     drawn.table().persist(StorageLevel.DISK_ONLY());
     return new Stored(drawn, drawn.summarize(), input.format());
   }

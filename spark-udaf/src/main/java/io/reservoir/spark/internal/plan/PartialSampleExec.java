@@ -2,8 +2,8 @@ package io.reservoir.spark.internal.plan;
 
 import io.reservoir.spark.internal.aggregate.SampleAggregate;
 import io.reservoir.spark.internal.catalyst.Code;
+import io.reservoir.spark.internal.catalyst.PartialAggregateExec;
 import io.reservoir.spark.internal.catalyst.Scala;
-import io.reservoir.spark.internal.catalyst.UnaryExec;
 import java.io.Serializable;
 import java.util.ArrayList;
 import java.util.List;
@@ -15,6 +15,7 @@ import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.expressions.AttributeSet;
 import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.expressions.Literal;
+import org.apache.spark.sql.catalyst.expressions.NamedExpression;
 import org.apache.spark.sql.catalyst.expressions.UnsafeRow;
 import org.apache.spark.sql.catalyst.expressions.aggregate.AggregateExpression;
 import org.apache.spark.sql.catalyst.expressions.aggregate.DeclarativeAggregate;
@@ -39,7 +40,7 @@ import scala.reflect.ClassTag;
  * The fast path: the partial step of an aggregation that samples. Spark's own sorts its input once
  * a task has seen 128 groups, and runs outside generated code. This one hashes, in generated code.
  */
-public final class PartialSampleExec extends UnaryExec implements CodegenSupport {
+public final class PartialSampleExec extends PartialAggregateExec implements CodegenSupport {
   /** Lets tests force early flushes. The default keeps positions in the table within an int. */
   public static final String MAX_TABLE_BYTES = "spark.reservoir.internal.maxTableBytes";
 
@@ -47,6 +48,9 @@ public final class PartialSampleExec extends UnaryExec implements CodegenSupport
 
   /** With more, one generated method would grow too long for the JIT compiler to take. */
   private static final int MOST_GENERATED_CALLS = 24;
+
+  /** The field that all tables of a generated class share: the one whose input is running. */
+  private static final String FILLING = "reservoirFilling";
 
   private final List<Expression> keys;
   private final List<Expression> calls;
@@ -68,7 +72,9 @@ public final class PartialSampleExec extends UnaryExec implements CodegenSupport
 
   /** Returns this operator in place of Spark's aggregate operator, if it can do all its work. */
   static SparkPlan replacing(SparkPlan plain) {
-    BaseAggregateExec aggregate = (BaseAggregateExec) plain;
+    if (!(plain instanceof BaseAggregateExec aggregate)) {
+      return plain;
+    }
     List<Expression> calls = new ArrayList<>();
     for (var call : Scala.<AggregateExpression>list(aggregate.aggregateExpressions())) {
       if (call.mode() != Partial$.MODULE$) {
@@ -104,8 +110,11 @@ public final class PartialSampleExec extends UnaryExec implements CodegenSupport
   }
 
   /**
-   * The child's code returns whenever shouldStop() holds, and resumes when it is run again. That is
-   * meant for handing on a row; here it also pauses the input for a full table.
+   * Generates a loop that drains the table, and fills it whenever it is empty. It suits any parent:
+   * one that takes all rows in one call, and one that stops after a row and calls again.
+   *
+   * <p>The child's code returns whenever shouldStop() holds, and resumes when it is run again.
+   * While a table fills, and only then, that method therefore tells whether the table is full.
    */
   @Override
   public String doProduce(CodegenContext context) {
@@ -124,23 +133,45 @@ public final class PartialSampleExec extends UnaryExec implements CodegenSupport
     } else {
       codeForRow = sampling::generate;
     }
+    context.addImmutableStateIfNotExists(SampleTable.class.getName(), FILLING, name -> "");
     context.addNewFunction(
-        "shouldStop", "public boolean shouldStop() { return %s.isFull(); }".formatted(table), true);
+        "shouldStop",
+        "public boolean shouldStop() { return %1$s == null ? super.shouldStop() : %1$s.isFull(); }"
+            .formatted(FILLING),
+        true);
     String input = ((CodegenSupport) child).produce(context, this);
     context.addNewFunction(
         fill, "private void %s() throws java.io.IOException {\n%s\n}".formatted(fill, input), true);
     String row = context.freshName("group");
+    String outer = context.freshName("outerTable");
     return """
-        UnsafeRow %1$s;
-        while ((%1$s = %2$s.drain()) == null && !%2$s.inputEnded()) {
-          %3$s
-          %2$s.startDraining();
-        }
-        if (%1$s != null) {
-          %4$s
+        while (true) {
+          UnsafeRow %1$s = %2$s.drain();
+          if (%1$s != null) {
+            do {
+              %3$s
+            } while (false);
+            %4$s
+          } else if (%2$s.inputEnded()) {
+            break;
+          } else {
+            %5$s %6$s = %7$s;
+            %7$s = %2$s;
+            %8$s
+            %7$s = %6$s;
+            %2$s.startDraining();
+          }
         }
         """
-        .formatted(row, table, riders.around(runInput), consume(context, null, row));
+        .formatted(
+            row,
+            table,
+            consume(context, null, row),
+            Objects.requireNonNull(parent).shouldStopCheckCode(),
+            SampleTable.class.getName(),
+            outer,
+            FILLING,
+            riders.around(runInput));
   }
 
   @SuppressWarnings("MissingOverride") // Overrides under Scala 2.12.
@@ -170,6 +201,23 @@ public final class PartialSampleExec extends UnaryExec implements CodegenSupport
   @Override
   public boolean supportCodegen() {
     return calls.size() <= MOST_GENERATED_CALLS;
+  }
+
+  /** The input must pause for a full table, even below a parent that never pauses. */
+  @Override
+  public boolean needStopCheck() {
+    return true;
+  }
+
+  /** A LIMIT above counts groups, and says nothing of the rows that they need. */
+  @Override
+  public Seq<String> limitNotReachedChecks() {
+    return Scala.seq(List.of());
+  }
+
+  @Override
+  public Seq<NamedExpression> groupingExpressions() {
+    return Scala.seq(keys.stream().map(NamedExpression.class::cast).toList());
   }
 
   @Override

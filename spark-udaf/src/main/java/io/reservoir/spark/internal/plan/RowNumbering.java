@@ -1,22 +1,29 @@
 package io.reservoir.spark.internal.plan;
 
 import io.reservoir.spark.internal.aggregate.SampleAggregate;
+import io.reservoir.spark.internal.aggregate.SampleSpec;
+import io.reservoir.spark.internal.aggregate.TypedSampling;
 import io.reservoir.spark.internal.catalyst.Scala;
 import io.reservoir.spark.internal.catalyst.Trees;
 import io.reservoir.spark.internal.value.RowLuck;
 import io.reservoir.spark.internal.value.ValueLuck;
+import java.util.ArrayList;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import org.apache.spark.sql.catalyst.expressions.Alias;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.expressions.NamedExpression;
 import org.apache.spark.sql.catalyst.expressions.aggregate.AggregateExpression;
-import org.apache.spark.sql.catalyst.expressions.aggregate.Complete$;
-import org.apache.spark.sql.catalyst.expressions.aggregate.Partial$;
-import org.apache.spark.sql.catalyst.plans.QueryPlan;
-import scala.collection.immutable.Seq;
+import org.apache.spark.sql.catalyst.expressions.aggregate.AggregateFunction;
+import org.apache.spark.sql.catalyst.plans.logical.Aggregate;
+import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
+import org.apache.spark.sql.catalyst.plans.logical.Project;
+import org.apache.spark.sql.catalyst.plans.logical.Window;
+import org.apache.spark.sql.execution.SparkPlan;
+import org.apache.spark.sql.execution.aggregate.BaseAggregateExec;
 
 /**
  * Gives the sampling calls of one plan node their rows' luck.
@@ -27,66 +34,105 @@ import scala.collection.immutable.Seq;
  */
 final class RowNumbering {
   private final List<Expression> groupKeys;
-  private final boolean allDistinct;
+  private final boolean isWindow;
   private final Map<Long, Alias> columnsBySeed = new LinkedHashMap<>();
 
-  /**
-   * Prepares to number the rows of a node.
-   *
-   * @param allDistinct whether each call gets distinct rows, though it does not say DISTINCT
-   */
-  RowNumbering(List<?> groupKeys, boolean allDistinct) {
-    this.groupKeys =
-        groupKeys.stream()
-            .map(key -> key instanceof Alias alias ? alias.child() : (Expression) key)
-            .toList();
-    this.allDistinct = allDistinct;
+  /** Prepares to number the rows of an aggregation or a window. */
+  RowNumbering(LogicalPlan node) {
+    isWindow = node instanceof Window;
+    groupKeys =
+        Scala.list(
+            node instanceof Window window
+                ? window.partitionSpec()
+                : ((Aggregate) node).groupingExpressions());
   }
 
-  /** Returns the node with luck in each call that reads rows and has none. */
-  <P extends QueryPlan<P>> P addLuck(P node) {
+  /** Returns whether an expression holds a sampling call, in SQL or typed. */
+  static boolean samples(Expression expression) {
+    return expression.exists(node -> node instanceof SampleAggregate || typed(node).isPresent());
+  }
+
+  /** Returns the typed Aggregator that an expression runs, if it is Reservoir's. */
+  static Optional<TypedSampling<?, ?, ?>> typed(Expression function) {
+    for (int i = 0; function instanceof AggregateFunction && i < function.productArity(); i++) {
+      if (function.productElement(i) instanceof TypedSampling<?, ?, ?> ours) {
+        return Optional.of(ours);
+      }
+    }
+    return Optional.empty();
+  }
+
+  /** Returns the node with luck in each call that has none. */
+  LogicalPlan addLuck(LogicalPlan node) {
+    return Trees.rewriteExpressions(
+        node, each -> each instanceof AggregateExpression call ? addLuck(call, false) : each);
+  }
+
+  /**
+   * Returns a call with luck, if it samples, has none and does not say DISTINCT.
+   *
+   * @param distinct whether it gets distinct rows all the same
+   */
+  AggregateExpression addLuck(AggregateExpression call, boolean distinct) {
+    return call.aggregateFunction() instanceof SampleAggregate function
+            && !function.hasLuck()
+            && !call.isDistinct()
+        ? Trees.withFunction(
+            call,
+            function.withLuck(
+                distinct ? luckOfValues(function, groupKeys) : luckOfPlace(function.spec())))
+        : call;
+  }
+
+  /**
+   * Gives luck to the calls that say DISTINCT, in a planned step. Any earlier, and Spark would take
+   * the luck for one more value that is to be distinct.
+   */
+  static SparkPlan addLuckToDistinct(SparkPlan node) {
+    if (!(node instanceof BaseAggregateExec step)) {
+      return node;
+    }
+    List<Expression> keys = new ArrayList<>();
+    Scala.list(step.groupingExpressions()).forEach(key -> keys.add(key.toAttribute()));
     return Trees.rewriteExpressions(
         node,
-        expression -> {
-          if (expression instanceof AggregateExpression call
-              && call.aggregateFunction() instanceof SampleAggregate function
-              && !function.hasLuck()
-              && (call.mode() == Partial$.MODULE$ || call.mode() == Complete$.MODULE$)) {
-            return call.copy(
-                function.withLuck(luck(function, allDistinct || call.isDistinct())),
-                call.mode(),
-                call.isDistinct(),
-                call.filter(),
-                call.resultId());
-          }
-          return expression;
-        });
+        each ->
+            each instanceof AggregateExpression call
+                    && call.aggregateFunction() instanceof SampleAggregate function
+                    && !function.hasLuck()
+                ? Trees.withFunction(call, function.withLuck(luckOfValues(function, keys)))
+                : each);
   }
 
-  /** Returns whether {@link #addLuck} used columns that only {@link #projection} provides. */
-  boolean needsProjection() {
-    return !columnsBySeed.isEmpty();
+  /** Returns the columns that the calls now need in the node's input. */
+  List<Alias> columns() {
+    return List.copyOf(columnsBySeed.values());
   }
 
-  /** Returns the projection that belongs between the node and its input. */
-  Seq<NamedExpression> projection(QueryPlan<?> input) {
-    return Scala.seq(
-        Scala.<NamedExpression>concat(
-            Scala.<Attribute>list(input.output()), List.copyOf(columnsBySeed.values())));
+  /** Returns the column that holds each row's luck under a seed. */
+  Attribute column(long seed) {
+    return columnsBySeed
+        .computeIfAbsent(seed, same -> Trees.alias(new RowLuck(seed, true), "_luck"))
+        .toAttribute();
   }
 
-  private Expression luck(SampleAggregate function, boolean distinct) {
-    long seed = function.spec().seed();
-    if (distinct) {
-      return ValueLuck.of(seed, Scala.concat(groupKeys, Scala.list(function.children())));
-    }
-    Expression column =
-        columnsBySeed
-            .computeIfAbsent(seed, same -> Trees.alias(new RowLuck(seed), "_luck"))
-            .toAttribute();
-    // See SampleAggregate.deterministic for why a sketch's luck depends on its group.
-    return function.spec().isSketch() && !groupKeys.isEmpty()
-        ? ValueLuck.of(seed, Scala.concat(groupKeys, List.of(column)))
-        : column;
+  /** Returns an input with the {@link #columns} added. */
+  LogicalPlan number(LogicalPlan input) {
+    List<NamedExpression> all = Scala.concat(Scala.<Attribute>list(input.output()), columns());
+    return columnsBySeed.isEmpty() ? input : new Project(Scala.seq(all), input);
+  }
+
+  private static Expression luckOfValues(SampleAggregate function, List<Expression> keys) {
+    return ValueLuck.of(
+        function.spec().seed(), Scala.concat(keys, Scala.list(function.children())));
+  }
+
+  private Expression luckOfPlace(SampleSpec spec) {
+    // Where Spark still pushes a filter below these, as without the extension, each part's rows are
+    // numbered from 0. The group keeps such parts independent.
+    boolean mayBeCut = spec.isSketch() || (isWindow && spec.seeding() != SampleSpec.Seeding.GIVEN);
+    return mayBeCut && !groupKeys.isEmpty()
+        ? ValueLuck.of(spec.seed(), Scala.concat(groupKeys, List.of(column(spec.seed()))))
+        : column(spec.seed());
   }
 }

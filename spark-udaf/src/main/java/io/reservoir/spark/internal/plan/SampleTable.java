@@ -207,6 +207,7 @@ public final class SampleTable {
     reservoirs = new Reservoirs();
     if (step.keys.isEmpty()) {
       addGroup(new UnsafeRow(0), false, 0);
+      full = false; // Or no row would ever be read.
     }
   }
 

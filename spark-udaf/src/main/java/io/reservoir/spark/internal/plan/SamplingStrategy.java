@@ -1,34 +1,49 @@
 package io.reservoir.spark.internal.plan;
 
 import io.reservoir.spark.internal.aggregate.SampleAggregate;
+import io.reservoir.spark.internal.aggregate.TypedSampling;
+import io.reservoir.spark.internal.catalyst.JavaAggregate.Offsets;
 import io.reservoir.spark.internal.catalyst.Scala;
+import io.reservoir.spark.internal.catalyst.Settings;
 import io.reservoir.spark.internal.catalyst.Trees;
+import io.reservoir.spark.internal.value.RowLuck;
+import java.util.ArrayList;
 import java.util.List;
+import java.util.Optional;
 import org.apache.spark.sql.SparkSession;
+import org.apache.spark.sql.catalyst.expressions.Alias;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
+import org.apache.spark.sql.catalyst.expressions.Expression;
+import org.apache.spark.sql.catalyst.expressions.If;
+import org.apache.spark.sql.catalyst.expressions.Literal;
 import org.apache.spark.sql.catalyst.expressions.NamedExpression;
+import org.apache.spark.sql.catalyst.expressions.aggregate.AggregateExpression;
+import org.apache.spark.sql.catalyst.expressions.aggregate.AggregateFunction;
 import org.apache.spark.sql.catalyst.plans.logical.Aggregate;
 import org.apache.spark.sql.catalyst.plans.logical.Expand;
+import org.apache.spark.sql.catalyst.plans.logical.Filter;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
+import org.apache.spark.sql.catalyst.plans.logical.Project;
+import org.apache.spark.sql.catalyst.plans.logical.Sort;
 import org.apache.spark.sql.catalyst.plans.logical.Window;
 import org.apache.spark.sql.execution.ProjectExec;
 import org.apache.spark.sql.execution.SparkPlan;
 import org.apache.spark.sql.execution.SparkStrategy;
-import org.apache.spark.sql.execution.adaptive.LogicalQueryStage;
-import org.apache.spark.sql.execution.aggregate.BaseAggregateExec;
-import org.apache.spark.sql.execution.window.WindowExec;
+import org.apache.spark.sql.execution.datasources.HadoopFsRelation;
+import org.apache.spark.sql.execution.datasources.LogicalRelation;
 import org.apache.spark.sql.internal.SQLConf;
 import scala.collection.immutable.Seq;
 
 /**
- * Plans aggregations and windows that sample. It lets Spark plan them, then numbers the rows and
- * swaps in the fast path for the step that reads them. Shuffle and final step stay Spark's own.
+ * Plans aggregations that sample. It numbers their rows, lets Spark plan them, and swaps in the
+ * fast path for the step that reads the rows. Shuffle and final step stay Spark's own.
  *
- * <p>A strategy is the one late hook that both an extension and a running session offer, so every
- * way of loading Reservoir gives the same plan.
+ * <p>A strategy is the one late hook that both an extension and a running session offer.
  */
 public final class SamplingStrategy extends SparkStrategy {
   public static final String FAST_PATH = "spark.reservoir.fastPath.enabled";
+
+  private static final String SORT_REPLACEMENT = "spark.sql.execution.replaceHashWithSortAgg";
 
   private final SparkSession spark;
 
@@ -38,60 +53,128 @@ public final class SamplingStrategy extends SparkStrategy {
 
   @Override
   public Seq<SparkPlan> apply(LogicalPlan plan) {
-    if (!(plan instanceof Aggregate || plan instanceof Window)
-        || Trees.findExpressions(plan, SampleAggregate.class).isEmpty()) {
+    if (plan instanceof Project project && !Trees.findExpressions(plan, RowLuck.class).isEmpty()) {
+      return Scala.seq(List.of(numbering(project)));
+    } else if (!(plan instanceof Aggregate || plan instanceof Window)) {
       return Scala.seq(List.of());
     }
-    boolean distinct = readsDistinctRows(plan);
+    Optional<DistinctRewrite> rewrite = DistinctRewrite.under(plan);
+    rewrite.ifPresent(DistinctRewrite::markLower);
+    if (!plan.expressions().exists(RowNumbering::samples)) {
+      return Scala.seq(List.of());
+    }
+    LogicalPlan numbered = number(plan, rewrite);
+    boolean fast = Settings.isOn(FAST_PATH);
     return Scala.seq(
         Scala.<SparkStrategy>list(spark.sessionState().planner().strategies()).stream()
             .filter(strategy -> !(strategy instanceof SamplingStrategy))
-            .flatMap(strategy -> Scala.<SparkPlan>list(strategy.apply(plan)).stream())
+            .flatMap(strategy -> Scala.<SparkPlan>list(strategy.apply(numbered)).stream())
             .limit(1)
-            .map(physical -> Trees.rewrite(physical, node -> adapt(node, distinct)))
+            .map(physical -> Trees.rewrite(physical, RowNumbering::addLuckToDistinct))
+            .map(
+                physical -> fast ? Trees.rewrite(physical, PartialSampleExec::replacing) : physical)
             .toList());
   }
 
-  private static SparkPlan adapt(SparkPlan node, boolean distinct) {
-    if (node instanceof WindowExec window) {
-      SparkPlan numbered = number(node, Scala.list(window.partitionSpec()), false);
-      return new ProjectExec(Scala.<NamedExpression>seq(Scala.list(node.output())), numbered);
-    } else if (node instanceof BaseAggregateExec aggregate) {
-      SparkPlan numbered = number(node, Scala.list(aggregate.groupingExpressions()), distinct);
-      return fastPathIsOn() ? PartialSampleExec.replacing(numbered) : numbered;
-    }
-    return node;
-  }
-
-  private static SparkPlan number(SparkPlan node, List<?> groupKeys, boolean distinct) {
-    RowNumbering numbering = new RowNumbering(groupKeys, distinct);
-    SparkPlan lucky = numbering.addLuck(node);
-    return numbering.needsProjection()
-        ? lucky.mapChildren(input -> new ProjectExec(numbering.projection(input), input))
-        : lucky;
+  private SparkPlan numbering(Project project) {
+    LogicalPlan input = project.child();
+    boolean perBatch = MicroBatches.mayReach(input, spark);
+    Project placed =
+        (Project)
+            Trees.<LogicalPlan>rewriteExpressions(
+                project, each -> each instanceof RowLuck luck ? luck.perBatch(perBatch) : each);
+    // A scan learns its columns from the projection right above it.
+    List<Attribute> read = Scala.list(input.output());
+    LogicalPlan narrow =
+        read.removeIf(column -> !project.references().contains(column))
+            ? new Project(Scala.<NamedExpression>seq(read), input)
+            : input;
+    SparkPlan rows = planLater(narrow);
+    return new ProjectExec(
+        placed.projectList(), readsFiles(input) ? rows : new OrderMattersExec(rows));
   }
 
   /**
-   * For several DISTINCT calls, or one with a FILTER, Spark drops the keyword. It groups copies of
-   * the rows below instead, last by a column of its own named gid.
+   * Files give their rows in one order. And Spark would not look through an operator of ours to
+   * turn a needless bucketed scan off.
    */
-  private static boolean readsDistinctRows(LogicalPlan plan) {
-    LogicalPlan input = plan.children().head();
-    while (input instanceof LogicalQueryStage stage) { // Adaptive execution plans again as it runs.
-      input = stage.logicalPlan();
+  private static boolean readsFiles(LogicalPlan plan) {
+    if (plan instanceof Project
+        || plan instanceof Filter
+        || (plan instanceof Sort sort && !sort.global())) {
+      return readsFiles(plan.children().head());
     }
-    return input instanceof Aggregate below
-        && below.child() instanceof Expand
-        && below.groupingExpressions().nonEmpty()
-        && below.groupingExpressions().last() instanceof Attribute last
-        && last.name().equals("gid");
+    return plan instanceof LogicalRelation table && table.relation() instanceof HadoopFsRelation;
   }
 
-  private static boolean fastPathIsOn() {
-    String setting = SQLConf.get().getConfString(FAST_PATH, "true").trim();
-    if (!setting.equalsIgnoreCase("true") && !setting.equalsIgnoreCase("false")) {
-      throw new IllegalArgumentException(FAST_PATH + " must be true or false, but is " + setting);
+  private LogicalPlan number(LogicalPlan plan, Optional<DistinctRewrite> rewrite) {
+    RowNumbering numbering = new RowNumbering(plan);
+    Optional<Expression> onlyCopy = DistinctRewrite.onlyCopy(plan);
+    LogicalPlan input = plan.children().head();
+    LogicalPlan lucky =
+        Trees.rewriteExpressions(
+            plan,
+            each -> {
+              if (!(each instanceof AggregateExpression call && RowNumbering.samples(call))) {
+                return each;
+              }
+              boolean distinct = rewrite.filter(it -> it.givesDistinctRowsTo(call)).isPresent();
+              AggregateExpression placed =
+                  placeTyped(numbering.addLuck(call, distinct), numbering, input);
+              // The other copies have NULL for each column, which a constant value would not skip.
+              return keepFilter(
+                  onlyCopy.map(copy -> Trees.withFilter(placed, copy)).orElse(placed));
+            });
+    if (onlyCopy.isPresent() && input instanceof Expand expand) {
+      return lucky.mapChildren(same -> numberBeforeCopying(expand, numbering));
     }
-    return Boolean.parseBoolean(setting);
+    return lucky.mapChildren(numbering::number);
+  }
+
+  /**
+   * When it replaces hashing by sorting, Spark may join the partial and the final step. Some
+   * versions then forget each FILTER, but a NULL value is skipped all the same.
+   */
+  private AggregateExpression keepFilter(AggregateExpression call) {
+    if (!(call.aggregateFunction() instanceof SampleAggregate function)
+        || call.filter().isEmpty()
+        || spark.version().compareTo("4.2") >= 0
+        || !Boolean.parseBoolean(SQLConf.get().getConfString(SORT_REPLACEMENT).trim())) {
+      return call;
+    }
+    List<Expression> inputs = Scala.list(function.children());
+    Expression value = function.value();
+    inputs.set(0, new If(call.filter().get(), value, new Literal(null, value.dataType())));
+    return Trees.withFunction(call, new SampleAggregate(function.spec(), inputs, Offsets.NONE));
+  }
+
+  /** The typed Aggregator numbers its own objects. The column only says that order matters. */
+  private AggregateExpression placeTyped(
+      AggregateExpression call, RowNumbering numbering, LogicalPlan input) {
+    TypedSampling<?, ?, ?> typed = RowNumbering.typed(call.aggregateFunction()).orElse(null);
+    if (typed == null) {
+      return call;
+    } else if (!typed.isById()) {
+      numbering.column(0);
+    }
+    return MicroBatches.mayReach(input, spark)
+        ? call
+        : Trees.withFunction(
+            call,
+            (AggregateFunction)
+                Trees.<Expression>withField(
+                    call.aggregateFunction(), typed, typed.forStaticRows()));
+  }
+
+  /** A row's number must not depend on how many copies the calls beside it ask for. */
+  private static LogicalPlan numberBeforeCopying(Expand expand, RowNumbering numbering) {
+    List<Attribute> luck = numbering.columns().stream().map(Alias::toAttribute).toList();
+    List<Seq<Expression>> copies = new ArrayList<>();
+    Scala.list(expand.projections())
+        .forEach(copy -> copies.add(Scala.seq(Scala.<Expression>concat(Scala.list(copy), luck))));
+    return new Expand(
+        Scala.seq(copies),
+        Scala.seq(Scala.concat(Scala.list(expand.output()), luck)),
+        numbering.number(expand.child()));
   }
 }

@@ -3,11 +3,9 @@ package io.reservoir.spark.internal.plan;
 import io.reservoir.spark.internal.aggregate.SampleAggregate;
 import io.reservoir.spark.internal.aggregate.SampleSpec;
 import io.reservoir.spark.internal.catalyst.Failures;
-import io.reservoir.spark.internal.catalyst.Scala;
 import io.reservoir.spark.internal.catalyst.Trees;
 import org.apache.spark.sql.catalyst.plans.logical.Aggregate;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
-import org.apache.spark.sql.catalyst.plans.logical.Project;
 import org.apache.spark.sql.catalyst.rules.Rule;
 
 /**
@@ -21,7 +19,7 @@ public final class StreamingNumbering extends Rule<LogicalPlan> {
   }
 
   private static LogicalPlan number(LogicalPlan node) {
-    if (!(node instanceof Aggregate aggregate && node.isStreaming())) {
+    if (!(node instanceof Aggregate && node.isStreaming())) {
       return node;
     }
     for (SampleAggregate function : Trees.findExpressions(node, SampleAggregate.class)) {
@@ -31,10 +29,7 @@ public final class StreamingNumbering extends Rule<LogicalPlan> {
             spec.name(), "in a stream, id needs a seed, or a restart would change each id's luck");
       }
     }
-    RowNumbering numbering = new RowNumbering(Scala.list(aggregate.groupingExpressions()), false);
-    LogicalPlan lucky = numbering.addLuck(node);
-    return numbering.needsProjection()
-        ? lucky.mapChildren(input -> new Project(numbering.projection(input), input))
-        : lucky;
+    RowNumbering numbering = new RowNumbering(node);
+    return numbering.addLuck(node).mapChildren(numbering::number);
   }
 }

@@ -3,6 +3,7 @@ package io.reservoir.spark.internal.rows;
 import static io.reservoir.spark.internal.rows.Names.GROUP;
 import static io.reservoir.spark.internal.rows.Names.INPUT_ROWS;
 import static io.reservoir.spark.internal.rows.Names.K;
+import static io.reservoir.spark.internal.rows.Names.PART;
 import static io.reservoir.spark.internal.rows.Names.POSITION;
 import static io.reservoir.spark.internal.rows.Names.ROW;
 import static io.reservoir.spark.internal.rows.Names.SIZE;
@@ -12,26 +13,25 @@ import static org.apache.spark.sql.functions.col;
 import static org.apache.spark.sql.functions.count;
 import static org.apache.spark.sql.functions.lit;
 import static org.apache.spark.sql.functions.sum;
-import static org.apache.spark.sql.functions.udf;
 import static org.apache.spark.sql.functions.when;
 
-import io.reservoir.core.internal.Allocation;
 import io.reservoir.spark.internal.catalyst.Scala;
 import io.reservoir.spark.internal.catalyst.SparkLine;
 import io.reservoir.spark.internal.catalyst.Trees;
 import java.util.ArrayList;
+import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.TreeMap;
 import org.apache.spark.sql.Column;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
-import org.apache.spark.sql.api.java.UDF3;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.expressions.KnownNotNull;
 import org.apache.spark.sql.catalyst.expressions.NamedExpression;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.catalyst.plans.logical.Project;
+import org.apache.spark.sql.functions;
 import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.sql.types.StructField;
 import org.apache.spark.sql.types.StructType;
@@ -42,8 +42,9 @@ import org.apache.spark.sql.types.StructType;
  * @param table a row for each sampled row, with its group's hash, k, size and input rows, and its
  *     position. A group whose sample is empty has one without a row.
  * @param schema the user's columns
+ * @param parts the names of the parts in order, if it is split
  */
-public record Drawn(Dataset<Row> table, StructType schema, RowSpec spec) {
+public record Drawn(Dataset<Row> table, StructType schema, RowSpec spec, List<String> parts) {
   /** What a job tells its user. */
   public record Summary(long rowsRead, long rowsDrawn, long groups, long groupsSmallerThanK) {}
 
@@ -53,13 +54,38 @@ public record Drawn(Dataset<Row> table, StructType schema, RowSpec spec) {
   }
 
   /** Returns the sampled rows, and in one more column the name of each row's split. */
-  public Dataset<Row> rowsWithSplit(Map<String, Double> shares, String column) {
-    return select(split(shares).as(column));
+  public Dataset<Row> rowsWithSplit(String column) {
+    Column names = functions.array(parts.stream().map(functions::lit).toArray(Column[]::new));
+    return select(functions.get(names, col(PART).cast("int")).as(column));
+  }
+
+  /** Returns the sample, cut into parts. */
+  public Drawn split(Map<String, Double> shares) {
+    checkShares(shares, spec.replace());
+    // By name, so that the splits do not depend on the order in which a map gives them.
+    Map<String, Double> sorted = new TreeMap<>(shares);
+    List<Attribute> columns = new ArrayList<>();
+    for (StructField field : table.schema().add(PART, DataTypes.LongType, false).fields()) {
+      columns.add(Trees.attribute(field.name(), field.dataType(), field.nullable()));
+    }
+    RowStep step = new SplitRows(new ArrayList<>(sorted.values()), spec.seed(), spec.weighted());
+    return new Drawn(
+        RowStepNode.over(table, step, columns), schema, spec, List.copyOf(sorted.keySet()));
   }
 
   /** Returns the sample of one split. */
-  public Drawn only(Map<String, Double> shares, String name) {
-    return with(table.where(col(SIZE).gt(0)).where(split(shares).equalTo(name)));
+  public Drawn only(String name) {
+    return with(table.where(col(PART).equalTo(parts.indexOf(name))));
+  }
+
+  /** Runs a job to count the rows of each split. */
+  public Map<String, Long> countParts() {
+    Map<String, Long> rows = new HashMap<>();
+    parts.forEach(name -> rows.put(name, 0L));
+    for (Row part : table.where(col(SIZE).gt(0)).groupBy(PART).count().collectAsList()) {
+      rows.put(parts.get((int) part.getLong(0)), part.getLong(1));
+    }
+    return rows;
   }
 
   /** Returns the sample in one partition, group by group and in the order of the draws. */
@@ -69,7 +95,7 @@ public record Drawn(Dataset<Row> table, StructType schema, RowSpec spec) {
 
   /** Returns the same sample, read from a stored or rearranged table. */
   public Drawn with(Dataset<Row> newTable) {
-    return new Drawn(newTable, schema, spec);
+    return new Drawn(newTable, schema, spec, parts);
   }
 
   /** Runs a job to count what was drawn. */
@@ -103,24 +129,12 @@ public record Drawn(Dataset<Row> table, StructType schema, RowSpec spec) {
         });
   }
 
-  private Column split(Map<String, Double> shares) {
-    checkShares(shares, spec.replace());
-    // By name, so that the splits do not depend on the order in which a map gives them.
-    Map<String, Double> sorted = new TreeMap<>(shares);
-    String[] names = sorted.keySet().toArray(String[]::new);
-    double[] parts = sorted.values().stream().mapToDouble(share -> share).toArray();
-    boolean weighted = spec.weighted();
-    UDF3<Long, Long, Long, String> name =
-        (position, size, luck) -> {
-          long place = weighted && size > 0 ? Allocation.scatter(position, size, luck) : position;
-          return names[Allocation.split(place, size, parts)];
-        };
-    return udf(name, DataTypes.StringType).apply(col(POSITION), col(SIZE), col(GROUP));
-  }
-
   private Dataset<Row> select(Column... more) {
-    // Says that the row is there, so that the user's NOT NULL columns stay so.
-    LogicalPlan present = table.where(col(SIZE).gt(0)).queryExecution().analyzed();
+    // Spark may test a later filter before one of ours, but never before a generator. So only after
+    // this one is the row known to be there, and the user's NOT NULL columns can stay so.
+    Column rowIfAny = when(col(SIZE).gt(0), functions.array(col(ROW)));
+    LogicalPlan present =
+        table.withColumn(ROW, functions.explode(rowIfAny)).queryExecution().analyzed();
     List<NamedExpression> known = new ArrayList<>();
     for (Attribute column : Scala.<Attribute>list(present.output())) {
       known.add(column.name().equals(ROW) ? Trees.alias(new KnownNotNull(column), ROW) : column);

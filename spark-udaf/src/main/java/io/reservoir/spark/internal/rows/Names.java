@@ -25,6 +25,9 @@ final class Names {
   /** The size of the group's sample. */
   static final String SIZE = "size";
 
+  /** The number of a row's part, in the order of the parts' names. */
+  static final String PART = "part";
+
   private Names() {}
 
   static String key(int i) {

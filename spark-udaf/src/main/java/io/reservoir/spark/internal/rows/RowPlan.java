@@ -72,7 +72,7 @@ final class RowPlan {
   }
 
   Drawn draw() {
-    return new Drawn(table(), schema, spec);
+    return new Drawn(table(), schema, spec, List.of());
   }
 
   /** Returns the columns that tell groups apart. */

@@ -1,5 +1,6 @@
 package io.reservoir.spark.internal.rows;
 
+import io.reservoir.spark.internal.catalyst.Failures;
 import io.reservoir.spark.internal.catalyst.Scala;
 import java.util.HashMap;
 import java.util.List;
@@ -30,11 +31,16 @@ public final class RowsFunction {
         new Tuple3<>(
             new FunctionIdentifier(NAME),
             new ExpressionInfo(RowsFunction.class.getName(), NAME),
-            given ->
-                plan(
+            given -> {
+              try {
+                return plan(
                     Scala.<Expression>list(given).stream()
                         .map(a -> a.eval(null).toString())
-                        .toList())));
+                        .toList());
+              } catch (IllegalArgumentException bad) {
+                throw Failures.atAnalysis("sample", String.valueOf(bad.getMessage()));
+              }
+            }));
   }
 
   private static LogicalPlan plan(List<String> arguments) {
@@ -52,7 +58,7 @@ public final class RowsFunction {
       shares.put(arguments.get(i), Double.valueOf(arguments.get(i + 1)));
     }
     Drawn drawn = new RowPlan(SparkSession.active().table(arguments.get(0)), spec).draw();
-    return (shares.isEmpty() ? drawn.rows() : drawn.rowsWithSplit(shares, "split"))
+    return (shares.isEmpty() ? drawn.rows() : drawn.split(shares).rowsWithSplit("split"))
         .queryExecution()
         .analyzed();
   }

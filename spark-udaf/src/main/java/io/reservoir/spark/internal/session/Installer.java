@@ -3,10 +3,13 @@ package io.reservoir.spark.internal.session;
 import io.reservoir.spark.internal.aggregate.SampleSpec;
 import io.reservoir.spark.internal.catalyst.Scala;
 import io.reservoir.spark.internal.function.SqlFunction;
-import io.reservoir.spark.internal.plan.ConnectSeeds;
+import io.reservoir.spark.internal.plan.HeldSketches;
+import io.reservoir.spark.internal.plan.ObservedNumbering;
+import io.reservoir.spark.internal.plan.PinnedSeeds;
 import io.reservoir.spark.internal.plan.SamplingStrategy;
 import io.reservoir.spark.internal.plan.StreamingNumbering;
-import io.reservoir.spark.internal.rows.LargeSample;
+import io.reservoir.spark.internal.plan.WindowNumbering;
+import io.reservoir.spark.internal.rows.RowStepNode;
 import io.reservoir.spark.internal.rows.RowsFunction;
 import java.util.Collections;
 import java.util.List;
@@ -30,8 +33,11 @@ public final class Installer {
       SqlFunction.injectAll(extensions);
       RowsFunction.inject(extensions);
       extensions.injectPlannerStrategy(SamplingStrategy::new);
-      extensions.injectPlannerStrategy(spark -> new LargeSample.Strategy());
-      extensions.injectPostHocResolutionRule(spark -> new ConnectSeeds());
+      extensions.injectPlannerStrategy(RowStepNode.Strategy::new);
+      extensions.injectPostHocResolutionRule(spark -> new PinnedSeeds());
+      extensions.injectPostHocResolutionRule(spark -> new ObservedNumbering());
+      extensions.injectPostHocResolutionRule(spark -> new WindowNumbering());
+      extensions.injectPlanNormalizationRule(spark -> new HeldSketches());
       extensions.injectPreCBORule(spark -> new StreamingNumbering());
     }
   }
@@ -54,11 +60,12 @@ public final class Installer {
           Scala.seq(
               Scala.concat(
                   Scala.list(hooks.extraStrategies()),
-                  List.of(new SamplingStrategy(spark), new LargeSample.Strategy()))));
+                  List.of(new SamplingStrategy(spark), new RowStepNode.Strategy(spark)))));
       hooks.extraOptimizations_$eq(
           Scala.seq(
               Scala.concat(
-                  Scala.list(hooks.extraOptimizations()), List.of(new StreamingNumbering()))));
+                  Scala.list(hooks.extraOptimizations()),
+                  List.of(new StreamingNumbering(), new ObservedNumbering()))));
     }
   }
 }

@@ -15,29 +15,43 @@ import org.apache.spark.sql.types.DataTypes;
 
 /** Gives each row the luck of its place: seed, micro-batch, partition and row number. */
 public final class RowLuck extends JavaExpression implements Nondeterministic {
+  /** The local property in which Spark keeps the number of the running micro-batch. */
+  public static final String BATCH_ID = "streaming.sql.batchId";
+
   private static final long serialVersionUID = 1;
 
   private final long seed;
+  private final boolean perBatch;
   private transient boolean initialized;
   private transient long stream;
   private transient long row;
 
-  public RowLuck(long seed) {
+  /** Creates the luck of rows that may be a micro-batch's ({@code perBatch}), or are static. */
+  public RowLuck(long seed, boolean perBatch) {
     super(List.of());
     this.seed = seed;
+    this.perBatch = perBatch;
   }
 
-  /** Returns the stream of a partition in the running task's micro-batch, if it has one. */
-  public static long stream(long seed, int partition) {
+  public RowLuck perBatch(boolean isPerBatch) {
+    return new RowLuck(seed, isPerBatch);
+  }
+
+  /** Returns the stream of a partition, and if so asked, of the running task's micro-batch. */
+  public static long stream(long seed, boolean perBatch, int partition) {
+    return Luck.at(Luck.at(Luck.stream(seed), perBatch ? batch() : -1), partition);
+  }
+
+  /** Returns the number of the running task's micro-batch, or -1. */
+  public static long batch() {
     TaskContext task = TaskContext.get();
-    String batch = task == null ? null : task.getLocalProperty("streaming.sql.batchId");
-    return Luck.at(
-        Luck.at(Luck.stream(seed), batch == null ? -1 : Long.parseLong(batch)), partition);
+    String batch = task == null ? null : task.getLocalProperty(BATCH_ID);
+    return batch == null ? -1 : Long.parseLong(batch);
   }
 
   /** Called by generated code. */
   public long stream(int partition) {
-    return stream(seed, partition);
+    return stream(seed, perBatch, partition);
   }
 
   @Override
@@ -96,12 +110,12 @@ public final class RowLuck extends JavaExpression implements Nondeterministic {
 
   @Override
   public List<Object> fields() {
-    return List.of(seed);
+    return List.of(seed, perBatch);
   }
 
   @Override
   protected Expression withInputs(List<Expression> none) {
-    return new RowLuck(seed);
+    return new RowLuck(seed, perBatch);
   }
 
   @Override

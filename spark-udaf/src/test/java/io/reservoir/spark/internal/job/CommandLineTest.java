@@ -90,6 +90,8 @@ class CommandLineTest {
             10,
             "--by",
             "class",
+            "--where",
+            "id < 90",
             "--split",
             "train=0.8,test=0.2",
             "--output",
@@ -97,8 +99,8 @@ class CommandLineTest {
         .lines();
     List<String> train = Run.of("sample", out.resolve("train/*.csv"), "-k", 99).lines();
     List<String> test = Run.of("sample", out.resolve("test"), "-k", 99).lines();
-    assertThat(classes(train)).isEqualTo(Map.of("a", 8L, "b", 8L, "c", 2L));
-    assertThat(classes(test)).isEqualTo(Map.of("a", 2L, "b", 2L, "c", 1L));
+    assertThat(classes(train)).isEqualTo(Map.of("a", 8L, "b", 8L));
+    assertThat(classes(test)).isEqualTo(Map.of("a", 2L, "b", 2L));
     assertThat(train).filteredOn(test::contains).containsExactly("id,class");
   }
 

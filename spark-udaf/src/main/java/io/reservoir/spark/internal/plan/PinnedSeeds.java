@@ -5,27 +5,46 @@ import io.reservoir.spark.internal.aggregate.SampleAggregate;
 import io.reservoir.spark.internal.aggregate.SampleSpec;
 import io.reservoir.spark.internal.catalyst.Trees;
 import java.util.HashMap;
+import java.util.List;
+import java.util.Locale;
 import java.util.Map;
+import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
 import org.apache.spark.sql.catalyst.expressions.SubqueryExpression;
+import org.apache.spark.sql.catalyst.plans.logical.CacheTable;
+import org.apache.spark.sql.catalyst.plans.logical.CacheTableAsSelect;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan$;
+import org.apache.spark.sql.catalyst.plans.logical.View;
 import org.apache.spark.sql.catalyst.rules.Rule;
 import org.apache.spark.sql.catalyst.trees.TreePattern;
 import org.jspecify.annotations.Nullable;
 import scala.Option;
 
 /**
- * Makes repeated actions on an unseeded Spark Connect DataFrame agree.
+ * Holds an unseeded draw still where Spark analyses one query again and again, since each analysis
+ * would draw another seed.
  *
- * <p>Connect analyses a DataFrame anew for each action, and each analysis would draw another seed.
- * But the client gives each DataFrame a number, which arrives as a tag on the plan. This rule takes
- * the seed from that number and the session's own luck. Classic sessions have no such tags.
+ * <p>Spark Connect does so for each action. But the client gives each DataFrame a number, which
+ * arrives as a tag on the plan, and the seed then comes from that number and the session's own
+ * luck.
+ *
+ * <p>A view that CACHE TABLE has named is analysed for each read, and would miss its cache. Its
+ * seed comes from its name and the time at which it was made.
  */
-public final class ConnectSeeds extends Rule<LogicalPlan> {
+public final class PinnedSeeds extends Rule<LogicalPlan> {
   private final long session = Luck.freshSeed();
+  private final Set<List<String>> cachedViews = ConcurrentHashMap.newKeySet();
 
   @Override
   public LogicalPlan apply(LogicalPlan plan) {
+    if (plan instanceof CacheTableAsSelect cache
+        && cache.plan().containsPattern(TreePattern.AGGREGATE_EXPRESSION())) {
+      // The name is text on some Sparks, and a literal on others.
+      cachedViews.add(viewKey(cache.productElement(0).toString(), cache.originalText()));
+    } else if (plan instanceof CacheTable cache) {
+      Trees.find(cache.table(), View.class).forEach(view -> cachedViews.add(viewKey(view)));
+    }
     return pin(plan, null);
   }
 
@@ -37,7 +56,10 @@ public final class ConnectSeeds extends Rule<LogicalPlan> {
       return node;
     }
     Option<Object> planId = node.getTagValue(LogicalPlan$.MODULE$.PLAN_ID_TAG());
-    Scope scope = planId.isEmpty() ? outer : scopeOf((Long) planId.get(), outer);
+    Scope scope =
+        node instanceof View view && cachedViews.contains(viewKey(view))
+            ? scopeOf(Luck.at(view.desc().createTime(), viewKey(view).hashCode()), outer)
+            : planId.isEmpty() ? outer : scopeOf((Long) planId.get(), outer);
     LogicalPlan below = node.mapChildren(child -> pin(child, scope));
     return Trees.rewriteExpressions(
         below,
@@ -60,5 +82,13 @@ public final class ConnectSeeds extends Rule<LogicalPlan> {
   private Scope scopeOf(long planId, @Nullable Scope outer) {
     long stream = Luck.at(session, planId);
     return outer != null && outer.stream == stream ? outer : new Scope(stream, new HashMap<>());
+  }
+
+  private static List<String> viewKey(View view) {
+    return viewKey(view.desc().identifier().table(), view.desc().viewText().getOrElse(() -> ""));
+  }
+
+  private static List<String> viewKey(String name, String query) {
+    return List.of(name.toLowerCase(Locale.ROOT), query);
   }
 }

@@ -6,6 +6,9 @@ import java.util.Comparator;
 import java.util.Iterator;
 import java.util.List;
 import org.apache.spark.Partitioner;
+import org.apache.spark.api.java.JavaPairRDD;
+import org.apache.spark.api.java.JavaRDD;
+import org.apache.spark.rdd.RDD;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.GenericInternalRow;
 import org.apache.spark.sql.catalyst.expressions.UnsafeProjection;
@@ -15,10 +18,14 @@ import org.jspecify.annotations.Nullable;
 import scala.Tuple2;
 
 /**
- * The three steps of {@link RankRowsExec}. A run travels as a long[], which Kryo knows without
- * being told.
+ * Keeps the k rows of each group that have the smallest keys.
+ *
+ * <p>Its input comes in runs: the rows of one group and range of keys, sorted. It reads them twice.
+ * First it counts each run, and two small shuffles tell each run how many of its group's rows come
+ * before it. Then it numbers the rows. Nothing goes through the driver. A run travels as a long[],
+ * which Kryo knows without being told.
  */
-final class Runs {
+record RankRows() implements RowStep {
   /** The run's partition in the upper half, and its number there in the lower. */
   private static final int ADDRESS = 0;
 
@@ -34,10 +41,21 @@ final class Runs {
   private static final int ROWS_BEFORE = 7;
   private static final int SIZE = 8;
 
-  private Runs() {}
+  @Override
+  public RDD<InternalRow> run(RDD<InternalRow> input, StructType type) {
+    JavaRDD<InternalRow> rows = input.toJavaRDD();
+    int partitions = rows.getNumPartitions();
+    JavaRDD<long[]> placed =
+        JavaPairRDD.fromJavaRDD(rows.mapPartitionsWithIndex(RankRows::count, false))
+            .groupByKey(partitions)
+            .flatMapToPair(group -> place(group._2()))
+            .repartitionAndSortWithinPartitions(new Home(partitions))
+            .values();
+    return rows.zipPartitions(placed, (entries, runs) -> number(entries, runs, type)).rdd();
+  }
 
   /** Sends a run back to its partition. */
-  static final class Home extends Partitioner {
+  private static final class Home extends Partitioner {
     private static final long serialVersionUID = 1;
     private final int partitions;
 
@@ -57,7 +75,8 @@ final class Runs {
   }
 
   /** Returns a partition's runs, each under its group. */
-  static Iterator<Tuple2<Long, long[]>> count(int partition, Iterator<InternalRow> entries) {
+  private static Iterator<Tuple2<Long, long[]>> count(
+      int partition, Iterator<InternalRow> entries) {
     return new Steps<>() {
       private long address = (long) partition << 32;
       private @Nullable InternalRow entry = entries.hasNext() ? entries.next() : null;
@@ -69,13 +88,13 @@ final class Runs {
         }
         long[] run = new long[SIZE + 1];
         run[ADDRESS] = address++;
-        run[GROUP] = entry.getLong(KeyRowsExec.GROUP);
-        run[RANGE] = entry.getLong(KeyRowsExec.RANGE);
-        run[K] = entry.getLong(KeyRowsExec.K);
+        run[GROUP] = entry.getLong(KeyRows.GROUP);
+        run[RANGE] = entry.getLong(KeyRows.RANGE);
+        run[K] = entry.getLong(KeyRows.K);
         while (entry != null && belongs(entry, run)) {
           run[ENTRIES]++;
-          run[ROWS] += entry.isNullAt(KeyRowsExec.ROW) ? 0 : 1;
-          run[INPUT_ROWS] += entry.getLong(KeyRowsExec.INPUT_ROWS);
+          run[ROWS] += entry.isNullAt(KeyRows.ROW) ? 0 : 1;
+          run[INPUT_ROWS] += entry.getLong(KeyRows.INPUT_ROWS);
           entry = entries.hasNext() ? entries.next() : null;
         }
         return new Tuple2<>(run[GROUP], run);
@@ -84,7 +103,7 @@ final class Runs {
   }
 
   /** Tells a group's runs where they stand in it, and returns each under its address. */
-  static Iterator<Tuple2<Long, long[]>> place(Iterable<long[]> group) {
+  private static Iterator<Tuple2<Long, long[]>> place(Iterable<long[]> group) {
     List<long[]> runs = new ArrayList<>();
     group.forEach(runs::add);
     runs.sort(Comparator.comparingLong(run -> run[RANGE]));
@@ -103,7 +122,7 @@ final class Runs {
   }
 
   /** Returns the rows of a partition that are in the sample, as the table of a {@link Drawn}. */
-  static Iterator<InternalRow> number(
+  private static Iterator<InternalRow> number(
       Iterator<InternalRow> entries, Iterator<long[]> runs, StructType type) {
     UnsafeProjection toUnsafe = UnsafeProjection.create(type);
     DataType rowType = type.fields()[0].dataType();
@@ -122,7 +141,7 @@ final class Runs {
           checkUnchanged(seen < run[ENTRIES] && belongs(entry, run));
           long position = run[ROWS_BEFORE] + seen++;
           if (position < run[SIZE] || position == 0) {
-            Object row = run[SIZE] == 0 ? null : entry.get(KeyRowsExec.ROW, rowType);
+            Object row = run[SIZE] == 0 ? null : entry.get(KeyRows.ROW, rowType);
             Object[] fields = {row, run[GROUP], run[K], position, run[SIZE], run[INPUT_ROWS]};
             return toUnsafe.apply(new GenericInternalRow(fields));
           }
@@ -134,15 +153,12 @@ final class Runs {
   }
 
   private static boolean belongs(InternalRow entry, long[] run) {
-    return entry.getLong(KeyRowsExec.GROUP) == run[GROUP]
-        && entry.getLong(KeyRowsExec.RANGE) == run[RANGE];
+    return entry.getLong(KeyRows.GROUP) == run[GROUP] && entry.getLong(KeyRows.RANGE) == run[RANGE];
   }
 
   private static void checkUnchanged(boolean same) {
     if (!same) {
-      throw new IllegalStateException(
-          "the input gave other rows when Spark read it again after a failure, so the sample would"
-              + " not be exact. Run the job again, on input that holds still or with an id");
+      throw RowStep.inputChanged();
     }
   }
 }

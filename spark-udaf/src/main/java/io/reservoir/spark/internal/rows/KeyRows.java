@@ -4,16 +4,12 @@ import io.reservoir.core.internal.Arrivals;
 import io.reservoir.core.internal.Keys;
 import io.reservoir.core.internal.Luck;
 import io.reservoir.spark.internal.catalyst.Steps;
-import io.reservoir.spark.internal.catalyst.UnaryExec;
 import io.reservoir.spark.internal.value.RowLuck;
 import java.io.Serializable;
-import java.util.List;
 import org.apache.spark.rdd.RDD;
 import org.apache.spark.sql.catalyst.InternalRow;
-import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.expressions.GenericInternalRow;
 import org.apache.spark.sql.catalyst.expressions.UnsafeProjection;
-import org.apache.spark.sql.execution.SparkPlan;
 import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.StructType;
 import org.jspecify.annotations.Nullable;
@@ -25,8 +21,7 @@ import scala.reflect.ClassTag;
  * Gives each row its key, and with replacement a copy for each of its early arrivals. A row that
  * cannot be drawn leaves an empty entry, so that its group and its count are not lost.
  */
-public final class KeyRowsExec extends UnaryExec {
-  private static final long serialVersionUID = 1;
+record KeyRows(RowSpec spec, boolean perBatch) implements RowStep {
 
   // The first four columns pass through. The rest of the input:
   private static final int WEIGHT = 4;
@@ -44,37 +39,22 @@ public final class KeyRowsExec extends UnaryExec {
   /** Leaves a key's exponent and seven bits: no range holds more than 0.5% of a large group. */
   private static final int RANGE_SHIFT = 45;
 
-  private final RowSpec spec;
-
-  /** Called by Spark, to copy the node. */
-  public KeyRowsExec(RowSpec spec, scala.collection.Seq<Attribute> output, SparkPlan child) {
-    super(output, child);
-    this.spec = spec;
+  @Override
+  public RDD<InternalRow> run(RDD<InternalRow> input, StructType type) {
+    return input.mapPartitionsWithIndex(
+        (Function2<Object, Iterator<InternalRow>, Iterator<InternalRow>> & Serializable)
+            (partition, rows) ->
+                new Keying(
+                    spec, type, RowLuck.stream(spec.seed(), perBatch, (Integer) partition), rows),
+        false,
+        // Tells Spark not to mix the output of two attempts that saw shuffled rows.
+        /* isOrderSensitive= */ !spec.byId(),
+        ClassTag.apply(InternalRow.class));
   }
 
   @Override
-  public RDD<InternalRow> doExecute() {
-    RowSpec captured = spec;
-    StructType type = schema();
-    return child
-        .execute()
-        .mapPartitionsWithIndex(
-            (Function2<Object, Iterator<InternalRow>, Iterator<InternalRow>> & Serializable)
-                (partition, rows) -> new Keying(captured, type, (Integer) partition, rows),
-            false,
-            // Tells Spark not to mix the output of two attempts that saw shuffled rows.
-            /* isOrderSensitive= */ !spec.byId(),
-            ClassTag.apply(InternalRow.class));
-  }
-
-  @Override
-  public List<Object> fields() {
-    return List.of(spec, output(), child);
-  }
-
-  @Override
-  protected SparkPlan withChild(SparkPlan newChild) {
-    return new KeyRowsExec(spec, output(), newChild);
+  public RowStep perBatch(boolean isPerBatch) {
+    return new KeyRows(spec, isPerBatch);
   }
 
   private static final class Keying extends Steps<InternalRow> {
@@ -88,12 +68,12 @@ public final class KeyRowsExec extends UnaryExec {
     private long horizon;
     private @Nullable Arrivals repeats;
 
-    Keying(RowSpec spec, StructType type, int partition, Iterator<InternalRow> input) {
+    Keying(RowSpec spec, StructType type, long stream, Iterator<InternalRow> input) {
       this.spec = spec;
       this.rowType = type.fields()[ROW].dataType();
       this.input = input;
       this.toUnsafe = UnsafeProjection.create(type);
-      this.stream = RowLuck.stream(spec.seed(), partition);
+      this.stream = stream;
     }
 
     @Override

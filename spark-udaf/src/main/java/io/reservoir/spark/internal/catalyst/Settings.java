@@ -1,0 +1,17 @@
+package io.reservoir.spark.internal.catalyst;
+
+import org.apache.spark.sql.internal.SQLConf;
+
+/** Reads Reservoir's settings from the running query's configuration. */
+public final class Settings {
+  private Settings() {}
+
+  /** Returns a switch that is on unless it is set to false. */
+  public static boolean isOn(String name) {
+    String setting = SQLConf.get().getConfString(name, "true").trim();
+    if (!setting.equalsIgnoreCase("true") && !setting.equalsIgnoreCase("false")) {
+      throw new IllegalArgumentException(name + " must be true or false, but is " + setting);
+    }
+    return Boolean.parseBoolean(setting);
+  }
+}

@@ -1,0 +1,29 @@
+package io.reservoir.spark.internal.plan;
+
+import io.reservoir.spark.internal.aggregate.SampleAggregate;
+import io.reservoir.spark.internal.catalyst.Trees;
+import io.reservoir.spark.internal.value.ObservedLuck;
+import org.apache.spark.sql.catalyst.plans.logical.CollectMetrics;
+import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
+import org.apache.spark.sql.catalyst.rules.Rule;
+
+/** Numbers the rows for a sample in {@code observe}, which has no projection to do that. */
+public final class ObservedNumbering extends Rule<LogicalPlan> {
+  @Override
+  public LogicalPlan apply(LogicalPlan plan) {
+    return plan.exists(CollectMetrics.class::isInstance)
+        ? Trees.rewrite(plan, ObservedNumbering::number)
+        : plan;
+  }
+
+  private static LogicalPlan number(LogicalPlan node) {
+    return node instanceof CollectMetrics
+        ? Trees.rewriteExpressions(
+            node,
+            each ->
+                each instanceof SampleAggregate call && !call.hasLuck()
+                    ? call.withLuck(new ObservedLuck(call.spec().seed()))
+                    : each)
+        : node;
+  }
+}

@@ -1,0 +1,101 @@
+package io.reservoir.spark.internal.rows;
+
+import io.reservoir.spark.internal.catalyst.CaseClass;
+import io.reservoir.spark.internal.catalyst.Scala;
+import io.reservoir.spark.internal.catalyst.SparkLine;
+import io.reservoir.spark.internal.plan.MicroBatches;
+import java.util.List;
+import org.apache.spark.sql.Dataset;
+import org.apache.spark.sql.Row;
+import org.apache.spark.sql.SparkSession;
+import org.apache.spark.sql.catalyst.expressions.Attribute;
+import org.apache.spark.sql.catalyst.expressions.AttributeSet;
+import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
+import org.apache.spark.sql.execution.SparkPlan;
+import org.apache.spark.sql.execution.SparkStrategy;
+import org.jspecify.annotations.Nullable;
+
+/** A {@link RowStep} in a logical plan. */
+public final class RowStepNode extends LogicalPlan implements CaseClass {
+  private final RowStep step;
+  private final List<Attribute> output;
+  private final LogicalPlan child;
+
+  /** Called by Spark, to copy the node. */
+  public RowStepNode(RowStep step, scala.collection.Seq<Attribute> output, LogicalPlan child) {
+    this.step = step;
+
+    this.output = Scala.list(output);
+    this.child = child;
+  }
+
+  static Dataset<Row> over(Dataset<Row> input, RowStep step, List<Attribute> output) {
+    return SparkLine.dataFrame(
+        input.sparkSession(),
+        new RowStepNode(step, Scala.seq(output), input.queryExecution().analyzed()));
+  }
+
+  /** Plans the node. */
+  public static final class Strategy extends SparkStrategy {
+    private final SparkSession spark;
+
+    public Strategy(SparkSession spark) {
+      this.spark = spark;
+    }
+
+    @Override
+    public scala.collection.immutable.Seq<SparkPlan> apply(LogicalPlan plan) {
+      if (!(plan instanceof RowStepNode node)) {
+        return Scala.seq(List.of());
+      }
+      RowStep step = node.step.perBatch(MicroBatches.mayReach(node.child, spark));
+      return Scala.seq(List.of(new RowStepExec(step, node.output(), planLater(node.child))));
+    }
+  }
+
+  @Override
+  public scala.collection.immutable.Seq<Attribute> output() {
+    return Scala.seq(output);
+  }
+
+  @Override
+  public AttributeSet producedAttributes() {
+    return outputSet();
+  }
+
+  @Override
+  public AttributeSet references() {
+    return child.outputSet();
+  }
+
+  @Override
+  public scala.collection.immutable.Seq<LogicalPlan> children() {
+    return Scala.seq(List.of(child));
+  }
+
+  @SuppressWarnings("MissingOverride") // Overrides under Scala 2.12.
+  public LogicalPlan withNewChildrenInternal(scala.collection.IndexedSeq<LogicalPlan> all) {
+    return new RowStepNode(step, output(), all.head());
+  }
+
+  @SuppressWarnings("MissingOverride") // Overrides under Scala 2.13.
+  public LogicalPlan withNewChildrenInternal(
+      scala.collection.immutable.IndexedSeq<LogicalPlan> all) {
+    return new RowStepNode(step, output(), all.head());
+  }
+
+  @Override
+  public List<Object> fields() {
+    return List.of(step, output(), child);
+  }
+
+  @Override
+  public boolean equals(@Nullable Object other) {
+    return hasFieldsOf(other);
+  }
+
+  @Override
+  public int hashCode() {
+    return fields().hashCode();
+  }
+}
