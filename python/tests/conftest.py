@@ -35,3 +35,25 @@ def spark(request, tmp_path_factory):
             folder, {**settings, "spark.sql.extensions": EXTENSION}, JAR
         ) as remote:
             yield remote
+
+
+@pytest.fixture(scope="module")
+def job():
+    """Runs the command line in one JVM. Returns its output, or for a failure its message."""
+    builder = sr.configure(SparkSession.builder).master("local[2]").config(map=LOOPBACK)
+    session = builder.config("spark.sql.artifact.isolation.enabled", False).getOrCreate()
+    jvm = session._jvm
+    internal = jvm.io.reservoir.spark.internal.job
+
+    def run(*arguments, status=0):
+        out, err = jvm.java.io.StringWriter(), jvm.java.io.StringWriter()
+        writers = jvm.java.io.PrintWriter(out), jvm.java.io.PrintWriter(err)
+        words = session.sparkContext._gateway.new_array(jvm.java.lang.String, len(arguments))
+        for i, argument in enumerate(arguments):
+            words[i] = str(argument)
+        terminal = internal.output.Terminal(*writers, False, False)
+        assert internal.Main.run(terminal, words) == status, err.toString()
+        return (err if status else out).toString()
+
+    yield run
+    session.stop()

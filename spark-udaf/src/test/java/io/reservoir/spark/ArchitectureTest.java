@@ -32,8 +32,11 @@ class ArchitectureTest {
           "rows",
           "session",
           "spark",
-          "input",
-          "output",
+          "job.files",
+          "job.output",
+          "job.input",
+          "job.text",
+          "job.parquet",
           "job");
 
   private static final JavaClasses CODE =

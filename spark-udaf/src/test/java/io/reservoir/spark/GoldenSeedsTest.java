@@ -62,6 +62,8 @@ class GoldenSeedsTest {
             "SELECT DISTINCT g, reservoir_sample(id, 3, 42) OVER (PARTITION BY g) FROM T WHERE g = 1",
             "SELECT DISTINCT n, reservoir_sample(id, 3, 42) OVER (PARTITION BY g) FROM (SELECT *, count(*) OVER (PARTITION BY g) AS n FROM T)",
             "SELECT reservoir_sample(id, 2, 42) FROM T GROUP BY window(timestamp_seconds(id), '600 seconds', '300 seconds')",
+            "SELECT DISTINCT reservoir_sample(x, 3, 42) OVER () FROM VALUES (0), (1), (2), (3), (4), (5), (6), (7), (8), (9), (10), (11) t(x)",
+            "SELECT DISTINCT reservoir_sample(rn, 3, 42) OVER () FROM (SELECT row_number() OVER (ORDER BY id DESC) rn FROM range(0, 1000, 1, 2))",
             "SELECT g, golden_typed(id) FROM T GROUP BY g")) {
       drawn.put(query, text(spark().sql(query.replaceAll("\\bT\\b", ROWS))));
     }

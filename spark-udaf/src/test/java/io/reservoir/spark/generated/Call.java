@@ -62,6 +62,9 @@ record Call(String sql, String oracle, boolean replace, boolean repeatable) {
   }
 
   void check(List<Object> sample, Row expected) {
+    if (sample == null && sql.startsWith(TYPED) && expected.getInt(1) == 0) {
+      return; // Beside DISTINCT calls, Spark gives NULL for any UDAF of no rows.
+    }
     assertThat(sample).as("the size of %s", sql).hasSize(expected.getInt(1));
     checkLiesWithin(sample, expected.getList(0), replace);
   }

@@ -3,12 +3,14 @@ package io.reservoir.spark.generated;
 import static io.reservoir.spark.Sparks.spark;
 
 import io.reservoir.spark.ReservoirAggregator;
+import java.time.Duration;
 import java.util.List;
 import java.util.stream.LongStream;
 import java.util.stream.Stream;
 import org.apache.commons.lang3.exception.ExceptionUtils;
 import org.apache.spark.sql.Encoders;
 import org.apache.spark.sql.functions;
+import org.junit.jupiter.api.Assertions;
 import org.junit.jupiter.api.DynamicTest;
 import org.junit.jupiter.api.TestFactory;
 
@@ -41,7 +43,7 @@ class GeneratedQueriesTest {
           "false";
     }
     try {
-      query.check(settings);
+      Assertions.assertTimeoutPreemptively(Duration.ofMinutes(3), () -> query.check(settings));
     } catch (Exception | AssertionError failure) {
       throw new AssertionError(
           "seed %d: %s%n%s%n%s"

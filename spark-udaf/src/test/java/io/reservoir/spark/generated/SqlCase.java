@@ -149,7 +149,9 @@ final class SqlCase implements Case {
         calls
             .get(i)
             .check(
-                actual.get(row).getList(FIRST_SAMPLE + i),
+                actual.get(row).isNullAt(FIRST_SAMPLE + i)
+                    ? null
+                    : actual.get(row).getList(FIRST_SAMPLE + i),
                 expected.get(row).getStruct(FIRST_SAMPLE + i));
       }
     }

@@ -149,21 +149,13 @@ public final class SampleAggregate extends JavaAggregate<KeyedReservoir<byte[]>>
    * A sample that depends on row numbers says so, as rand() does. Else Spark would push a later
    * filter below it, and a DataFrame's filtered part would hold other rows than the whole.
    *
-   * <p>A sketch says so only after the analysis, in which MERGE INTO would refuse it as a source.
+   * <p>A sketch does not, because MERGE INTO refuses such a source. The planner shields it instead.
    */
   @Override
   public boolean deterministic() {
-    boolean mayBeCut = spec.isSketch() && spec.seeding() != SampleSpec.Seeding.HELD;
-    boolean observed = hasLuck() && inputs.get(luckAt) instanceof ObservedLuck;
-    return (spec.byId() || mayBeCut || observed) && super.deterministic();
-  }
 
-  /** Spark finds a cached plan by this, before or after its seed was pinned or held. */
-  @Override
-  public Expression canonicalized() {
-    return spec.seeding() == SampleSpec.Seeding.GIVEN || spec.seeding() == SampleSpec.Seeding.DRAWN
-        ? super.canonicalized()
-        : withSpec(spec.withSeed(spec.seed(), SampleSpec.Seeding.DRAWN)).canonicalized();
+    boolean observed = hasLuck() && inputs.get(luckAt) instanceof ObservedLuck;
+    return (spec.byId() || spec.isSketch() || observed) && super.deterministic();
   }
 
   @Override

@@ -27,9 +27,7 @@ public record SampleSpec(
     /** From the analysis of this query. */
     DRAWN,
     /** From the identity of a DataFrame or a cached view, so that each analysis has the same. */
-    PINNED,
-    /** As either of the last two, for a sketch that has passed the analysis. */
-    HELD
+    PINNED
   }
 
   public static final String SAMPLE_NAME = "reservoir_sample";

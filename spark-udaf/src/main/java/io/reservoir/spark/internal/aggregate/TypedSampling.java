@@ -1,12 +1,14 @@
 package io.reservoir.spark.internal.aggregate;
 
 import org.apache.spark.sql.expressions.Aggregator;
+import org.jspecify.annotations.Nullable;
 
 /** The typed Aggregators, as the planner knows them. */
 public abstract class TypedSampling<T, B, R> extends Aggregator<T, B, R> implements Cloneable {
   private static final long serialVersionUID = 1;
 
   private ObjectSampler<T> objects;
+  private transient @Nullable TypedSampling<T, B, R> forStaticRows;
 
   protected TypedSampling(ObjectSampler<T> objects) {
     this.objects = objects;
@@ -20,8 +22,18 @@ public abstract class TypedSampling<T, B, R> extends Aggregator<T, B, R> impleme
     return objects.spec().byId();
   }
 
-  /** Returns a copy for rows that are no micro-batch's, even if a stream is running. */
-  public final TypedSampling<T, B, R> forStaticRows() {
+  /**
+   * Returns a copy for rows that are no micro-batch's, even if a stream is running. It is always
+   * the same one, so that Spark can tell two equal plans.
+   */
+  public final synchronized TypedSampling<T, B, R> forStaticRows() {
+    if (forStaticRows == null) {
+      forStaticRows = copyForStaticRows();
+    }
+    return forStaticRows;
+  }
+
+  private TypedSampling<T, B, R> copyForStaticRows() {
     try {
       @SuppressWarnings("unchecked")
       TypedSampling<T, B, R> copy = (TypedSampling<T, B, R>) clone();

@@ -14,6 +14,15 @@ final class Explanation {
     List<Throwable> chain = ExceptionUtils.getThrowableList(failure);
     Throwable root = chain.get(chain.size() - 1);
     String cause = message(root);
+    if (chain.stream()
+        .anyMatch(
+            link ->
+                link instanceof OutOfMemoryError
+                    || String.valueOf(link.getMessage()).contains("OutOfMemoryError"))) {
+      return "out of memory. Give Spark more, such as with --conf spark.driver.memory=8g, or on a cluster spark.executor.memory";
+    } else if (root instanceof StackOverflowError) {
+      return "a value or an expression is nested too deeply for Java's stack. Pass --conf spark.driver.extraJavaOptions=-Xss64m";
+    }
     for (Throwable link : chain) {
       String message = message(link);
       if (link.getClass() == IllegalArgumentException.class) {

@@ -3,26 +3,29 @@ package io.reservoir.spark.internal.job;
 import static org.apache.spark.sql.functions.expr;
 import static org.apache.spark.sql.functions.udf;
 
+import io.reservoir.spark.internal.catalyst.SparkLine;
+import io.reservoir.spark.internal.job.text.LosslessTypes;
 import io.reservoir.spark.internal.rows.RowRequest;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.Comparator;
 import java.util.List;
 import java.util.Locale;
-import java.util.regex.Pattern;
 import org.apache.commons.text.similarity.LevenshteinDistance;
 import org.apache.spark.sql.Column;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
 import org.apache.spark.sql.api.java.UDF1;
+import org.apache.spark.sql.catalyst.expressions.Alias;
+import org.apache.spark.sql.catalyst.expressions.Expression;
+import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
+import org.apache.spark.sql.catalyst.plans.logical.Project;
 import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.sql.types.StringType;
 import org.jspecify.annotations.Nullable;
 
 /** Reads the columns and expressions of the command line, against the input's columns. */
 final class Expressions {
-  private static final Pattern NUMBER =
-      Pattern.compile("[+-]?(\\d+\\.?\\d*|\\.\\d+)([eE][+-]?\\d+)?");
 
   private Expressions() {}
 
@@ -30,7 +33,15 @@ final class Expressions {
   static Column parse(String flag, String text, Dataset<Row> input) {
     try {
       Column column = RowRequest.named(input, text.strip()).orElseGet(() -> expr(text));
-      input.select(column).schema();
+      // Resolved here, where a star does not take in the column that holds the whole record.
+      LogicalPlan plan = input.select(column).queryExecution().analyzed();
+      if (plan instanceof Project project
+          && project.child() == input.queryExecution().analyzed()
+          && project.projectList().size() == 1) {
+        Expression resolved = (Expression) project.projectList().head();
+        return SparkLine.column(
+            TextComparisons.asNumbers(resolved instanceof Alias alias ? alias.child() : resolved));
+      }
       return column;
     } catch (Exception bad) {
       throw new IllegalArgumentException(flag + " " + text + ": " + Explanation.of(bad), bad);
@@ -72,7 +83,7 @@ final class Expressions {
   private static @Nullable Double number(@Nullable String value, String sql) {
     if (value == null || value.isBlank()) {
       return null;
-    } else if (NUMBER.matcher(value.strip()).matches()) {
+    } else if (LosslessTypes.NUMBER.matcher(value.strip()).matches()) {
       return Double.valueOf(value.strip());
     }
     String cure =
@@ -85,10 +96,13 @@ final class Expressions {
 
   private static String nearest(String name, Dataset<Row> input) {
     LevenshteinDistance distance = LevenshteinDistance.getDefaultInstance();
-    return Collections.min(
-        List.of(input.columns()),
-        Comparator.comparing(
-            column ->
-                distance.apply(column.toLowerCase(Locale.ROOT), name.toLowerCase(Locale.ROOT))));
+    return input.columns().length == 0
+        ? ""
+        : Collections.min(
+            List.of(input.columns()),
+            Comparator.comparing(
+                column ->
+                    distance.apply(
+                        column.toLowerCase(Locale.ROOT), name.toLowerCase(Locale.ROOT))));
   }
 }

@@ -1,16 +1,17 @@
 package io.reservoir.spark.internal.job;
 
 import io.reservoir.spark.internal.catalyst.JarCheck;
-import io.reservoir.spark.internal.input.Format;
-import io.reservoir.spark.internal.input.Inputs;
-import io.reservoir.spark.internal.output.Destination;
-import io.reservoir.spark.internal.output.Terminal;
+import io.reservoir.spark.internal.job.files.Format;
+import io.reservoir.spark.internal.job.output.Destination;
+import io.reservoir.spark.internal.job.output.Terminal;
 import java.util.LinkedHashMap;
+import java.util.LinkedHashSet;
 import java.util.Map;
 import java.util.Objects;
+import java.util.Set;
 import java.util.concurrent.Callable;
 import org.apache.commons.lang3.exception.ExceptionUtils;
-import org.apache.spark.sql.SparkSession;
+import org.apache.spark.util.ShutdownHookManager;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine;
 import picocli.CommandLine.Model.CommandSpec;
@@ -19,7 +20,10 @@ import picocli.CommandLine.Spec;
 
 /** What both commands share: the options for reading and writing, the session, and failing. */
 abstract class Job implements Callable<Integer> {
+  private static final int MOST_NOTES = 10;
+
   final Terminal terminal;
+  private final Set<String> notes = new LinkedHashSet<>();
 
   @Spec private @Nullable CommandSpec command;
 
@@ -72,7 +76,7 @@ abstract class Job implements Callable<Integer> {
   /** Fails with {@link #wrongUsage} if the arguments do not go together. */
   abstract void checkUsage();
 
-  abstract void run(SparkSession spark, Inputs inputs, Destination destination) throws Exception;
+  abstract void run(JobSession session, Inputs inputs, Destination destination) throws Exception;
 
   @Override
   public final Integer call() {
@@ -91,23 +95,43 @@ abstract class Job implements Callable<Integer> {
     } else if (output != null && output.isBlank()) {
       throw wrongUsage("--output is empty");
     }
+    // Spark ends the JVM by itself on some errors, and its log, which would say why, is off.
+    Thread lastWord =
+        new Thread(
+            () ->
+                terminal.say(
+                    "reservoir: stopped before the end, by a signal or for lack of memory. --verbose shows Spark's log"));
+    Runtime.getRuntime().addShutdownHook(lastWord);
     try {
       JarCheck.run();
-      try (JobSession session = new JobSession(verbose, terminal.errIsTerminal())) {
-        SparkSession spark = session.spark();
+      try (JobSession session = new JobSession(verbose, terminal.errIsTerminal());
+          Inputs inputs = new Inputs(session.spark(), format, options, this::note)) {
         run(
-            spark,
-            new Inputs(spark, format, options),
-            new Destination(spark, terminal, output, written, overwrite));
+            session,
+            inputs,
+            new Destination(session.spark(), terminal, output, written, overwrite));
       }
+      notes.forEach(note -> terminal.say("Note: " + note));
       return CommandLine.ExitCode.OK;
-    } catch (Exception failure) {
+    } catch (Exception | VirtualMachineError | LinkageError failure) {
       terminal.say("reservoir: " + Explanation.of(failure));
       if (verbose) {
         ExceptionUtils.getStackTrace(failure).replace("\t", "    ").lines().forEach(terminal::say);
       }
       return CommandLine.ExitCode.SOFTWARE;
+    } finally {
+      if (!ShutdownHookManager.inShutdown()) {
+        Runtime.getRuntime().removeShutdownHook(lastWord);
+      }
     }
+  }
+
+  /** Keeps something that the user should know, to be said once, after a run that succeeds. */
+  final void note(String note) {
+    notes.add(
+        notes.size() < MOST_NOTES || notes.contains(note)
+            ? note
+            : "there are more notes than these");
   }
 
   final RuntimeException wrongUsage(@Nullable String message) {

@@ -1,6 +1,7 @@
 package io.reservoir.spark.internal.job;
 
 import io.reservoir.spark.ReservoirFunctions;
+import io.reservoir.spark.internal.job.files.PlainLocalFileSystem;
 import java.util.Map;
 import org.apache.logging.log4j.Level;
 import org.apache.logging.log4j.core.config.Configurator;
@@ -13,17 +14,52 @@ final class JobSession implements AutoCloseable {
   private static final Map<String, String> SQL_DEFAULTS =
       Map.of(
           // Files are then divided alike on any number of cores, so a seed gives the same rows.
-          "spark.sql.leafNodeDefaultParallelism", "32",
+          "spark.sql.leafNodeDefaultParallelism",
+          "32",
           // Text that is no number is an error, not NULL.
-          "spark.sql.ansi.enabled", "true",
+          "spark.sql.ansi.enabled",
+          "true",
           // A small result is then a few files, not 200.
-          "spark.sql.optimizer.canChangeCachedPlanOutputPartitioning", "true",
+          "spark.sql.optimizer.canChangeCachedPlanOutputPartitioning",
+          "true",
           // Keeps Spark from refusing to write old dates that it has read.
-          "spark.sql.parquet.datetimeRebaseModeInWrite", "CORRECTED",
-          "spark.sql.parquet.int96RebaseModeInWrite", "CORRECTED");
+          "spark.sql.parquet.datetimeRebaseModeInWrite",
+          "CORRECTED",
+          "spark.sql.parquet.int96RebaseModeInWrite",
+          "CORRECTED",
+          // Spark marks the files that have the old calendar. Spark 3.5 would refuse to assume so.
+          "spark.sql.parquet.datetimeRebaseModeInRead",
+          "CORRECTED",
+          "spark.sql.parquet.int96RebaseModeInRead",
+          "CORRECTED",
+          // Other readers take INT96 for a time without a zone, and wrap it around past the year
+          // 2262.
+          "spark.sql.parquet.outputTimestampType",
+          "TIMESTAMP_MICROS",
+          "fs.file.impl",
+          PlainLocalFileSystem.class.getName(),
+          "fs.file.impl.disable.cache",
+          "true");
+
+  /** Below this, compiling and scheduling take longer than the rows do. */
+  private static final long SMALL_BYTES = 4 << 20;
+
+  private static final Map<String, String> SMALL_DEFAULTS =
+      Map.of(
+          "spark.sql.shuffle.partitions",
+          "1",
+          "spark.sql.adaptive.enabled",
+          "false",
+          "spark.sql.codegen.wholeStage",
+          "false",
+          "spark.sql.codegen.factoryMode",
+          "NO_CODEGEN");
+
+  private static final String DELTA = "io.delta.sql.DeltaSparkSessionExtension";
 
   private final boolean ownsSpark = SparkSession.getDefaultSession().isEmpty();
   private final SparkSession spark;
+  private final SparkConf conf;
 
   JobSession(boolean verbose, boolean showProgress) {
     if (ownsSpark && !verbose) {
@@ -32,16 +68,26 @@ final class JobSession implements AutoCloseable {
       org.apache.spark.util.Utils$.MODULE$.log();
       silenceLog();
     }
-    SparkConf conf = new SparkConf();
+    conf = new SparkConf();
     conf.setIfMissing("spark.app.name", "reservoir");
     conf.setIfMissing("spark.master", "local[*]");
     if (conf.get("spark.master").matches("local(\\[.*)?")) {
       conf.setIfMissing("spark.driver.host", "127.0.0.1");
       conf.setIfMissing("spark.driver.bindAddress", "127.0.0.1");
       conf.setIfMissing("spark.ui.enabled", "false");
+      // A task that runs out of memory then fails with its error, and does not end the JVM.
+      conf.setIfMissing("spark.executor.killOnFatalError.depth", "0");
     }
     conf.setIfMissing("spark.ui.showConsoleProgress", Boolean.toString(showProgress));
-    if (Thread.currentThread().getContextClassLoader().getResource("hive-site.xml") != null) {
+    // Spark 4 would ask the driver for each class that generated code might mean.
+    conf.setIfMissing("spark.sql.artifact.isolation.enabled", "false");
+    ClassLoader loader = Thread.currentThread().getContextClassLoader();
+    if (loader.getResource(DELTA.replace('.', '/') + ".class") != null) {
+      conf.setIfMissing("spark.sql.extensions", DELTA);
+      conf.setIfMissing(
+          "spark.sql.catalog.spark_catalog", "org.apache.spark.sql.delta.catalog.DeltaCatalog");
+    }
+    if (loader.getResource("hive-site.xml") != null) {
       conf.setIfMissing("spark.sql.catalogImplementation", "hive");
     }
     spark =
@@ -49,12 +95,25 @@ final class JobSession implements AutoCloseable {
             ? SparkSession.builder().config(conf).getOrCreate()
             : SparkSession.getDefaultSession().get().newSession());
     SparkSession.setActiveSession(spark);
-    SQL_DEFAULTS.forEach((key, value) -> spark.conf().set(key, conf.get(key, value)));
+    setDefaults(SQL_DEFAULTS);
     ReservoirFunctions.register(spark);
   }
 
   SparkSession spark() {
     return spark;
+  }
+
+  /** Suits the settings to about so many bytes of input. No result depends on it. */
+  void expect(long bytes) {
+    if (bytes < SMALL_BYTES) {
+      setDefaults(SMALL_DEFAULTS);
+    }
+  }
+
+  private void setDefaults(Map<String, String> defaults) {
+    defaults.forEach(
+        (key, value) ->
+            spark.conf().set(key, conf.get(key, conf.get("spark.hadoop." + key, value))));
   }
 
   @Override

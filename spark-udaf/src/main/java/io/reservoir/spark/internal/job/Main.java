@@ -1,7 +1,7 @@
 package io.reservoir.spark.internal.job;
 
 import io.reservoir.spark.internal.catalyst.SparkLine;
-import io.reservoir.spark.internal.output.Terminal;
+import io.reservoir.spark.internal.job.output.Terminal;
 import picocli.CommandLine;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.ScopeType;
@@ -10,6 +10,7 @@ import picocli.CommandLine.ScopeType;
 @Command(
     name = "reservoir",
     description = "Exact-size random samples with Apache Spark.",
+    footer = "%nBefore the command, --conf KEY=VALUE and --packages COORDINATES go to Spark.",
     mixinStandardHelpOptions = true,
     versionProvider = Main.Version.class,
     scope = ScopeType.INHERIT,
@@ -35,7 +36,19 @@ public final class Main {
   }
 
   /** Runs a command, and returns 0 if it is done, 1 if it failed and 2 for wrong usage. */
-  static int run(Terminal terminal, String... arguments) {
+  public static int run(Terminal terminal, String... arguments) {
+    // Each byte of another script has become a question mark, which a pattern would match.
+    if (String.valueOf(System.getProperty("sun.jnu.encoding")).matches("ANSI_X3.4-1968|US-ASCII")) {
+      for (String argument : arguments) {
+        if (argument.contains("??") || argument.contains("\ufffd")) {
+          terminal.say(
+              "reservoir: Java cannot read "
+                  + argument
+                  + " under this locale. Run with LC_ALL=C.UTF-8");
+          return CommandLine.ExitCode.SOFTWARE;
+        }
+      }
+    }
     int status =
         new CommandLine(new Main())
             .addSubcommand(new SampleCommand(terminal))

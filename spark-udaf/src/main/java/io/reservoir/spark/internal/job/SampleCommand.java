@@ -1,16 +1,19 @@
 package io.reservoir.spark.internal.job;
 
+import static org.apache.spark.sql.functions.col;
+
 import io.reservoir.core.internal.Luck;
-import io.reservoir.spark.internal.input.Format;
-import io.reservoir.spark.internal.input.Inputs;
-import io.reservoir.spark.internal.output.Destination;
-import io.reservoir.spark.internal.output.Terminal;
+import io.reservoir.spark.internal.job.input.Input;
+import io.reservoir.spark.internal.job.input.Mentions;
+import io.reservoir.spark.internal.job.output.Destination;
+import io.reservoir.spark.internal.job.output.Result;
+import io.reservoir.spark.internal.job.output.Terminal;
 import io.reservoir.spark.internal.rows.Drawn;
 import io.reservoir.spark.internal.rows.RowRequest;
 import io.reservoir.spark.internal.rows.RowSpec;
 import java.io.IOException;
 import java.util.ArrayList;
-import java.util.Arrays;
+import java.util.Collection;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Locale;
@@ -18,10 +21,10 @@ import java.util.Map;
 import java.util.function.Function;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
+import java.util.stream.Stream;
 import org.apache.spark.sql.Column;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
-import org.apache.spark.sql.SparkSession;
 import org.apache.spark.storage.StorageLevel;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
@@ -43,6 +46,8 @@ final class SampleCommand extends Job {
   private static final Pattern SPLIT =
       Pattern.compile("\\s*([\\p{L}\\p{N}][\\p{L}\\p{N}_-]*)\\s*=\\s*(\\d*\\.?\\d+)\\s*");
 
+  private static final int MANY_DRAWS = 10_000;
+
   enum Allocate {
     PROPORTIONAL,
     EQUAL
@@ -51,7 +56,7 @@ final class SampleCommand extends Job {
   @Parameters(
       arity = "1..*",
       paramLabel = "INPUT",
-      description = "Files, folders or patterns, or one catalog table.")
+      description = "Files, folders, patterns or - for standard input, or one catalog table.")
   private List<String> given = new ArrayList<>();
 
   @Option(names = "-k", paramLabel = "N", order = 1, description = "Rows for each group.")
@@ -121,7 +126,7 @@ final class SampleCommand extends Job {
   private final Map<String, Double> shares = new LinkedHashMap<>();
 
   /** A sample that has been drawn and stored, so that each look at it sees the same rows. */
-  private record Stored(Drawn drawn, Drawn.Summary summary, Format inputFormat) {}
+  private record Stored(Drawn drawn, Drawn.Summary summary, Input input) {}
 
   SampleCommand(Terminal terminal) {
     super(terminal);
@@ -154,8 +159,8 @@ final class SampleCommand extends Job {
   }
 
   @Override
-  void run(SparkSession spark, Inputs inputs, Destination destination) throws Exception {
-    Stored stored = inputs.reading(() -> draw(inputs, destination));
+  void run(JobSession session, Inputs inputs, Destination destination) throws Exception {
+    Stored stored = inputs.reading(() -> draw(session, inputs, destination));
     Drawn drawn = stored.drawn;
     StringBuilder partSizes = new StringBuilder();
     try {
@@ -168,18 +173,7 @@ final class SampleCommand extends Job {
                     partSizes.append(
                         String.format(Locale.ROOT, "\n  %-20s %,d", name + ":", sizes.get(name))));
       }
-      if (!destination.isFolder()) {
-        Drawn ordered = drawn.inOrder();
-        destination.write(
-            shares.isEmpty() ? ordered.rows() : ordered.rowsWithSplit(splitColumn(drawn)),
-            stored.inputFormat);
-      } else if (shares.isEmpty()) {
-        destination.write(drawn.rows(), stored.inputFormat);
-      } else {
-        Map<String, Dataset<Row>> parts = new LinkedHashMap<>();
-        shares.keySet().forEach(name -> parts.put(name, drawn.only(name).rows()));
-        destination.write(parts, stored.inputFormat);
-      }
+      write(drawn, stored.input, destination);
     } finally {
       drawn.table().unpersist();
     }
@@ -206,29 +200,56 @@ final class SampleCommand extends Job {
         .forEach(terminal::say);
   }
 
-  private Stored draw(Inputs inputs, Destination destination) throws IOException {
-    Inputs.Input input = inputs.open(given, false);
-    Dataset<Row> rows = input.rows();
-    destination.check(inputs.places(), rows);
-    if (where != null) {
-      rows = TextComparisons.asNumbers(rows.where(Expressions.parse("--where", where, rows)));
+  private void write(Drawn drawn, Input input, Destination destination) throws IOException {
+    String column = shares.isEmpty() || destination.isFolder() ? null : splitColumn(drawn, input);
+    Function<Dataset<Row>, Result> results = input.results(drawn.records(column));
+    if (!destination.isFolder()) {
+      destination.write(results.apply(drawn.inOrder().records(column)), input.format());
+    } else if (shares.isEmpty()) {
+      destination.write(results.apply(drawn.records(null)), input.format());
+    } else {
+      Map<String, Result> parts = new LinkedHashMap<>();
+      shares
+          .keySet()
+          .forEach(name -> parts.put(name, results.apply(drawn.only(name).records(null))));
+      destination.write(parts, input.format());
     }
-    List<Function<Dataset<?>, Column>> keys = new ArrayList<>();
-    Expressions.columns(by, rows).forEach(key -> keys.add(any -> key));
-    Drawn drawn =
-        new RowRequest(
-                size(),
-                rows(),
-                null,
-                keys,
-                seed,
-                weight == null ? null : Expressions.weight(weight, rows),
-                id == null ? null : Expressions.parse("--id", id, rows),
-                replace)
-            .draw(rows);
+  }
+
+  private Stored draw(JobSession session, Inputs inputs, Destination destination)
+      throws IOException {
+    Input input = inputs.open(given);
+    session.expect(replace && rows() > MANY_DRAWS ? Long.MAX_VALUE : inputs.bytes());
+    Input.Scan scan =
+        input.scan(Mentions.of(Stream.concat(by.stream(), Stream.of(where, weight, id))));
+    destination.check(inputs.places(), scan.rows());
+    Dataset<Row> columns = scan.columns();
+    Dataset<Row> rows = scan.rows();
+    RowRequest request;
+    try {
+      rows =
+          where == null
+              ? rows
+              : TextComparisons.asNumbers(rows.where(Expressions.parse("--where", where, columns)));
+      List<Function<Dataset<?>, Column>> keys = new ArrayList<>();
+      Expressions.columns(by, columns).forEach(key -> keys.add(any -> key));
+      request =
+          new RowRequest(
+              size(),
+              rows(),
+              null,
+              keys,
+              seed,
+              weight == null ? null : Expressions.weight(weight, columns),
+              id == null ? null : Expressions.parse("--id", id, columns),
+              replace);
+    } catch (IllegalArgumentException unknown) {
+      throw input.lookFurther().map(RuntimeException.class::cast).orElse(unknown);
+    }
+    Drawn drawn = request.draw(rows, col(Input.RECORD), scan.like());
     drawn = shares.isEmpty() ? drawn : drawn.split(shares);
     drawn.table().persist(StorageLevel.DISK_ONLY());
-    return new Stored(drawn, drawn.summarize(), input.format());
+    return new Stored(drawn, drawn.summarize(), input);
   }
 
   private RowSpec.Size size() {
@@ -242,9 +263,11 @@ final class SampleCommand extends Job {
     return k != null ? k : total != null ? total : 0;
   }
 
-  private static String splitColumn(Drawn drawn) {
+  private static String splitColumn(Drawn drawn, Input input) {
+    Collection<String> taken =
+        input.names(drawn.records(null), new Mentions("_".repeat(99) + "split"));
     String name = "split";
-    while (Arrays.stream(drawn.schema().fieldNames()).anyMatch(name::equalsIgnoreCase)) {
+    while (taken.stream().anyMatch(name::equalsIgnoreCase)) {
       name = "_" + name;
     }
     return name;

@@ -1,9 +1,8 @@
 package io.reservoir.spark.internal.job;
 
-import io.reservoir.spark.internal.input.Format;
-import io.reservoir.spark.internal.input.Inputs;
-import io.reservoir.spark.internal.output.Destination;
-import io.reservoir.spark.internal.output.Terminal;
+import io.reservoir.spark.internal.job.files.Format;
+import io.reservoir.spark.internal.job.output.Destination;
+import io.reservoir.spark.internal.job.output.Terminal;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Locale;
@@ -77,7 +76,8 @@ final class SqlCommand extends Job {
   }
 
   @Override
-  void run(SparkSession spark, Inputs inputs, Destination destination) throws Exception {
+  void run(JobSession session, Inputs inputs, Destination destination) throws Exception {
+    SparkSession spark = session.spark();
     List<String> statements =
         statements(query != null ? query : inputs.script(Objects.requireNonNull(file)));
     if (statements.isEmpty()) {
@@ -86,14 +86,18 @@ final class SqlCommand extends Job {
     for (String table : tables) {
       String[] nameAndPath = table.split("=", 2);
       inputs
-          .reading(() -> inputs.open(List.of(nameAndPath[1]), true))
-          .rows()
+          .reading(() -> inputs.open(List.of(nameAndPath[1])).table())
           .createOrReplaceTempView("`" + nameAndPath[0].replace("`", "``") + "`");
     }
     Dataset<Row> result = spark.emptyDataFrame();
     destination.check(inputs.places(), result);
     for (String statement : statements) {
       result = TextComparisons.asNumbers(spark.sql(statement));
+      for (String column : TextComparisons.orderedAsText(result)) {
+        note(
+            "the column '%s' is text, so 9 sorts after 10. No one type writes all its numbers as they stand: cast it to DOUBLE"
+                .formatted(column));
+      }
     }
     if (result.columns().length == 0) {
       return;
@@ -102,7 +106,8 @@ final class SqlCommand extends Job {
     try {
       // Run to the end first, so that a failure leaves no half of a result behind.
       long rows = result.persist(StorageLevel.DISK_ONLY()).count();
-      destination.write(result, Format.PARQUET);
+      Dataset<Row> stored = result;
+      destination.write(() -> stored, Format.PARQUET);
       if (output != null) {
         terminal.say(String.format(Locale.ROOT, "Rows written: %,d, to %s", rows, destination));
       }

@@ -8,6 +8,7 @@ import java.util.HashMap;
 import java.util.List;
 import java.util.Locale;
 import java.util.Map;
+import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 import org.apache.spark.sql.catalyst.expressions.SubqueryExpression;
@@ -15,6 +16,8 @@ import org.apache.spark.sql.catalyst.plans.logical.CacheTable;
 import org.apache.spark.sql.catalyst.plans.logical.CacheTableAsSelect;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan$;
+import org.apache.spark.sql.catalyst.plans.logical.SubqueryAlias;
+import org.apache.spark.sql.catalyst.plans.logical.UncacheTable;
 import org.apache.spark.sql.catalyst.plans.logical.View;
 import org.apache.spark.sql.catalyst.rules.Rule;
 import org.apache.spark.sql.catalyst.trees.TreePattern;
@@ -43,7 +46,11 @@ public final class PinnedSeeds extends Rule<LogicalPlan> {
       // The name is text on some Sparks, and a literal on others.
       cachedViews.add(viewKey(cache.productElement(0).toString(), cache.originalText()));
     } else if (plan instanceof CacheTable cache) {
-      Trees.find(cache.table(), View.class).forEach(view -> cachedViews.add(viewKey(view)));
+      viewOf(cache.table()).ifPresent(view -> cachedViews.add(viewKey(view)));
+    } else if (plan instanceof UncacheTable uncache) {
+      LogicalPlan pinned = pin(plan, null); // As it lies in the cache.
+      viewOf(uncache.table()).ifPresent(view -> cachedViews.remove(viewKey(view)));
+      return pinned;
     }
     return pin(plan, null);
   }
@@ -90,5 +97,11 @@ public final class PinnedSeeds extends Rule<LogicalPlan> {
 
   private static List<String> viewKey(String name, String query) {
     return List.of(name.toLowerCase(Locale.ROOT), query);
+  }
+
+  private static Optional<View> viewOf(LogicalPlan table) {
+    return table instanceof SubqueryAlias alias
+        ? viewOf(alias.child())
+        : table instanceof View view ? Optional.of(view) : Optional.empty();
   }
 }

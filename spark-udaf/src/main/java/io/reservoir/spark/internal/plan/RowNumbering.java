@@ -128,7 +128,8 @@ final class RowNumbering {
   }
 
   private Expression luckOfPlace(SampleSpec spec) {
-    // Where Spark still pushes a filter below these, as without the extension, each part's rows are
+    // Without a Fence, as without the extension, Spark pushes filters below these. Then each part's
+    // rows are
     // numbered from 0. The group keeps such parts independent.
     boolean mayBeCut = spec.isSketch() || (isWindow && spec.seeding() != SampleSpec.Seeding.GIVEN);
     return mayBeCut && !groupKeys.isEmpty()

@@ -26,6 +26,7 @@ import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.catalyst.plans.logical.Project;
 import org.apache.spark.sql.catalyst.plans.logical.Sort;
 import org.apache.spark.sql.catalyst.plans.logical.Window;
+import org.apache.spark.sql.execution.PlanLater;
 import org.apache.spark.sql.execution.ProjectExec;
 import org.apache.spark.sql.execution.SparkPlan;
 import org.apache.spark.sql.execution.SparkStrategy;
@@ -53,8 +54,10 @@ public final class SamplingStrategy extends SparkStrategy {
 
   @Override
   public Seq<SparkPlan> apply(LogicalPlan plan) {
-    if (plan instanceof Project project && !Trees.findExpressions(plan, RowLuck.class).isEmpty()) {
-      return Scala.seq(List.of(numbering(project)));
+    if (plan instanceof Fence fence) {
+      return Scala.seq(List.of(planLater(fence.child)));
+    } else if (numbersRows(plan)) {
+      return Scala.seq(List.of(planNow(plan)));
     } else if (!(plan instanceof Aggregate || plan instanceof Window)) {
       return Scala.seq(List.of());
     }
@@ -63,17 +66,42 @@ public final class SamplingStrategy extends SparkStrategy {
     if (!plan.expressions().exists(RowNumbering::samples)) {
       return Scala.seq(List.of());
     }
-    LogicalPlan numbered = number(plan, rewrite);
-    boolean fast = Settings.isOn(FAST_PATH);
-    return Scala.seq(
+    SparkPlan physical =
+        Trees.rewrite(planNow(number(plan, rewrite)), RowNumbering::addLuckToDistinct);
+    if (plan instanceof Window) { // Which passes its input on, luck and all.
+      physical = new ProjectExec(Scala.<NamedExpression>seq(Scala.list(plan.output())), physical);
+    } else if (Settings.isOn(FAST_PATH)) {
+      physical = Trees.rewrite(physical, PartialSampleExec::replacing);
+    }
+    return Scala.seq(List.of(physical));
+  }
+
+  /**
+   * Plans a node, and with it those below that this class has made. Adaptive execution would look
+   * for them in the logical plan, and plan again without end.
+   */
+  private SparkPlan planNow(LogicalPlan plan) {
+    if (numbersRows(plan)) {
+      return numbering((Project) plan);
+    }
+    SparkPlan physical =
         Scala.<SparkStrategy>list(spark.sessionState().planner().strategies()).stream()
             .filter(strategy -> !(strategy instanceof SamplingStrategy))
-            .flatMap(strategy -> Scala.<SparkPlan>list(strategy.apply(numbered)).stream())
-            .limit(1)
-            .map(physical -> Trees.rewrite(physical, RowNumbering::addLuckToDistinct))
-            .map(
-                physical -> fast ? Trees.rewrite(physical, PartialSampleExec::replacing) : physical)
-            .toList());
+            .flatMap(strategy -> Scala.<SparkPlan>list(strategy.apply(plan)).stream())
+            .findFirst()
+            .orElseThrow();
+    return Trees.rewrite(
+        physical,
+        node ->
+            node instanceof PlanLater later
+                    && (numbersRows(later.plan())
+                        || (later.plan() instanceof Expand copies && numbersRows(copies.child())))
+                ? planNow(later.plan())
+                : node);
+  }
+
+  private static boolean numbersRows(LogicalPlan plan) {
+    return plan instanceof Project && !Trees.findExpressions(plan, RowLuck.class).isEmpty();
   }
 
   private SparkPlan numbering(Project project) {

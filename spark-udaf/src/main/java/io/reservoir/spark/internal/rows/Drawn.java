@@ -35,6 +35,7 @@ import org.apache.spark.sql.functions;
 import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.sql.types.StructField;
 import org.apache.spark.sql.types.StructType;
+import org.jspecify.annotations.Nullable;
 
 /**
  * A planned row sample.
@@ -55,8 +56,15 @@ public record Drawn(Dataset<Row> table, StructType schema, RowSpec spec, List<St
 
   /** Returns the sampled rows, and in one more column the name of each row's split. */
   public Dataset<Row> rowsWithSplit(String column) {
-    Column names = functions.array(parts.stream().map(functions::lit).toArray(Column[]::new));
-    return select(functions.get(names, col(PART).cast("int")).as(column));
+    return select(partName().as(column));
+  }
+
+  /** Returns each sampled row as one column, and if a name is given, its split under that name. */
+  public Dataset<Row> records(@Nullable String splitColumn) {
+    Dataset<Row> present = table.where(col(SIZE).gt(0));
+    return splitColumn == null
+        ? present.select(ROW)
+        : present.select(col(ROW), partName().as(splitColumn));
   }
 
   /** Returns the sample, cut into parts. */
@@ -127,6 +135,11 @@ public record Drawn(Dataset<Row> table, StructType schema, RowSpec spec, List<St
                 "the share of " + name + " must be more than 0, but got " + share);
           }
         });
+  }
+
+  private Column partName() {
+    Column names = functions.array(parts.stream().map(functions::lit).toArray(Column[]::new));
+    return functions.get(names, col(PART).cast("int"));
   }
 
   private Dataset<Row> select(Column... more) {

@@ -20,13 +20,12 @@ import static org.apache.spark.sql.functions.lit;
 import static org.apache.spark.sql.functions.max;
 import static org.apache.spark.sql.functions.posexplode_outer;
 import static org.apache.spark.sql.functions.size;
-import static org.apache.spark.sql.functions.struct;
 
 import io.reservoir.core.internal.Luck;
 import io.reservoir.core.internal.Rules;
 import io.reservoir.spark.internal.aggregate.SampleSpec;
+import io.reservoir.spark.internal.catalyst.Frames;
 import io.reservoir.spark.internal.catalyst.Scala;
-import io.reservoir.spark.internal.catalyst.SparkLine;
 import io.reservoir.spark.internal.catalyst.Trees;
 import io.reservoir.spark.internal.value.ValueLuck;
 import java.util.ArrayList;
@@ -40,12 +39,11 @@ import org.apache.spark.sql.Row;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.expressions.NamedExpression;
-import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
-import org.apache.spark.sql.catalyst.plans.logical.Project;
 import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.IntegralType;
 import org.apache.spark.sql.types.NumericType;
 import org.apache.spark.sql.types.StructType;
+import org.jspecify.annotations.Nullable;
 
 /**
  * Plans a row sample. A group's sample that fits a row with ease is drawn by {@code
@@ -60,6 +58,11 @@ final class RowPlan {
   private final Dataset<Row> input;
 
   RowPlan(Dataset<Row> extended, RowSpec spec) {
+    this(extended, spec, null);
+  }
+
+  /** Plans for rows whose one column is a whole record, if {@code like} has the fields of one. */
+  RowPlan(Dataset<Row> extended, RowSpec spec, @Nullable StructType like) {
     if (extended.isStreaming()) {
       throw new IllegalArgumentException(
           "rows cannot be sampled from a stream: use reservoir_sample in a streaming aggregation,"
@@ -67,8 +70,9 @@ final class RowPlan {
     }
     int width = extended.columns().length - spec.extraColumns();
     this.spec = spec;
-    this.schema = new StructType(Arrays.copyOf(extended.schema().fields(), width));
-    this.input = prepare(extended, width);
+    this.schema =
+        like != null ? like : new StructType(Arrays.copyOf(extended.schema().fields(), width));
+    this.input = prepare(extended, width, like != null);
   }
 
   Drawn draw() {
@@ -86,25 +90,27 @@ final class RowPlan {
     return withLuck(keyed, GROUP, Luck.at(spec.seed(), -1), keys);
   }
 
-  private Dataset<Row> prepare(Dataset<Row> extended, int width) {
-    List<String> fields = IntStream.range(0, width).mapToObj(Names::field).toList();
-    List<String> names = new ArrayList<>(fields);
+  private Dataset<Row> prepare(Dataset<Row> extended, int width, boolean isPacked) {
+    List<String> names = new ArrayList<>();
     IntStream.range(0, spec.keys()).mapToObj(Names::key).forEach(names::add);
     names.addAll(spec.weighted() ? List.of(WEIGHT) : List.of());
     names.addAll(spec.byId() ? List.of(ID) : List.of());
     names.addAll(spec.size() == RowSpec.Size.COLUMN ? List.of(K) : List.of());
-    Dataset<Row> named = extended.toDF(names.toArray(String[]::new));
+    List<Attribute> all = Frames.columns(extended);
+    List<Attribute> fields =
+        IntStream.range(0, width).mapToObj(i -> all.get(i).withName(Names.field(i))).toList();
+    List<NamedExpression> columns = new ArrayList<>();
+    columns.add(Trees.alias(isPacked ? all.get(0) : Frames.struct(fields), ROW));
+    names.forEach(name -> columns.add(Trees.alias(all.get(width + columns.size() - 1), name)));
+    Dataset<Row> named = Frames.project(extended, columns);
     if (spec.weighted()) {
       requireType(named, WEIGHT, NumericType.class, "a number");
     }
     if (spec.size() == RowSpec.Size.COLUMN) {
       requireType(named, K, IntegralType.class, "an integer");
     }
-    named =
-        named
-            .withColumn(
-                ROW, struct(fields.stream().map(field -> col(field)).toArray(Column[]::new)))
-            .withColumn(WEIGHT, spec.weighted() ? col(WEIGHT).cast("double") : lit(1.0));
+    named = named.withColumn(WEIGHT, spec.weighted() ? col(WEIGHT).cast("double") : lit(1.0));
+
     return spec.byId() ? withLuck(named, ID_LUCK, spec.seed(), List.of(ID)) : named;
   }
 
@@ -191,12 +197,11 @@ final class RowPlan {
   }
 
   private static Dataset<Row> withLuck(Dataset<Row> rows, String name, long seed, List<String> of) {
-    LogicalPlan plan = rows.queryExecution().analyzed();
-    List<Attribute> columns = Scala.list(plan.output());
+    List<Attribute> columns = Frames.columns(rows);
     Expression luck =
         ValueLuck.of(seed, columns.stream().filter(c -> of.contains(c.name())).toList());
-    List<NamedExpression> projection = Scala.concat(columns, List.of(Trees.alias(luck, name)));
-    return SparkLine.dataFrame(rows.sparkSession(), new Project(Scala.seq(projection), plan));
+    return Frames.project(
+        rows, Scala.<NamedExpression>concat(columns, List.of(Trees.alias(luck, name))));
   }
 
   private static void requireType(Dataset<Row> rows, String name, Class<?> wanted, String what) {

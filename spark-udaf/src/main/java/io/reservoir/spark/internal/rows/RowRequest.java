@@ -12,6 +12,7 @@ import java.util.function.Function;
 import java.util.stream.Stream;
 import org.apache.spark.sql.Column;
 import org.apache.spark.sql.Dataset;
+import org.apache.spark.sql.types.StructType;
 import org.jspecify.annotations.Nullable;
 
 /** A row sample in the user's terms: its size, groups and options as columns and names. */
@@ -27,7 +28,12 @@ public record RowRequest(
 
   /** Plans the sample of a DataFrame. Without a seed, each call draws afresh. */
   public Drawn draw(Dataset<?> input) {
-    List<Column> columns = new ArrayList<>(List.of(col("*")));
+    return draw(input, col("*"), null);
+  }
+
+  /** Plans the sample of a column that holds whole records, with fields {@code like} these. */
+  public Drawn draw(Dataset<?> input, Column record, @Nullable StructType like) {
+    List<Column> columns = new ArrayList<>(List.of(record));
     keys.forEach(key -> columns.add(key.apply(input)));
     Stream.of(weight, id, k).filter(Objects::nonNull).forEach(columns::add);
     RowSpec spec =
@@ -39,7 +45,7 @@ public record RowRequest(
             weight != null,
             id != null,
             replace);
-    return new RowPlan(input.select(columns.toArray(Column[]::new)), spec).draw();
+    return new RowPlan(input.select(columns.toArray(Column[]::new)), spec, like).draw();
   }
 
   /** Returns the column of exactly this name, if there is one, whatever characters it has. */

@@ -1,8 +1,8 @@
 package io.reservoir.spark.internal.rows;
 
-import io.reservoir.spark.internal.catalyst.CaseClass;
 import io.reservoir.spark.internal.catalyst.Scala;
 import io.reservoir.spark.internal.catalyst.SparkLine;
+import io.reservoir.spark.internal.catalyst.UnaryPlan;
 import io.reservoir.spark.internal.plan.MicroBatches;
 import java.util.List;
 import org.apache.spark.sql.Dataset;
@@ -13,20 +13,18 @@ import org.apache.spark.sql.catalyst.expressions.AttributeSet;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.execution.SparkPlan;
 import org.apache.spark.sql.execution.SparkStrategy;
-import org.jspecify.annotations.Nullable;
 
 /** A {@link RowStep} in a logical plan. */
-public final class RowStepNode extends LogicalPlan implements CaseClass {
+public final class RowStepNode extends UnaryPlan {
   private final RowStep step;
   private final List<Attribute> output;
-  private final LogicalPlan child;
 
   /** Called by Spark, to copy the node. */
   public RowStepNode(RowStep step, scala.collection.Seq<Attribute> output, LogicalPlan child) {
+    super(child);
     this.step = step;
 
     this.output = Scala.list(output);
-    this.child = child;
   }
 
   static Dataset<Row> over(Dataset<Row> input, RowStep step, List<Attribute> output) {
@@ -69,33 +67,12 @@ public final class RowStepNode extends LogicalPlan implements CaseClass {
   }
 
   @Override
-  public scala.collection.immutable.Seq<LogicalPlan> children() {
-    return Scala.seq(List.of(child));
-  }
-
-  @SuppressWarnings("MissingOverride") // Overrides under Scala 2.12.
-  public LogicalPlan withNewChildrenInternal(scala.collection.IndexedSeq<LogicalPlan> all) {
-    return new RowStepNode(step, output(), all.head());
-  }
-
-  @SuppressWarnings("MissingOverride") // Overrides under Scala 2.13.
-  public LogicalPlan withNewChildrenInternal(
-      scala.collection.immutable.IndexedSeq<LogicalPlan> all) {
-    return new RowStepNode(step, output(), all.head());
+  protected LogicalPlan withChild(LogicalPlan newChild) {
+    return new RowStepNode(step, output(), newChild);
   }
 
   @Override
   public List<Object> fields() {
     return List.of(step, output(), child);
-  }
-
-  @Override
-  public boolean equals(@Nullable Object other) {
-    return hasFieldsOf(other);
-  }
-
-  @Override
-  public int hashCode() {
-    return fields().hashCode();
   }
 }

@@ -3,12 +3,11 @@ package io.reservoir.spark.internal.session;
 import io.reservoir.spark.internal.aggregate.SampleSpec;
 import io.reservoir.spark.internal.catalyst.Scala;
 import io.reservoir.spark.internal.function.SqlFunction;
-import io.reservoir.spark.internal.plan.HeldSketches;
+import io.reservoir.spark.internal.plan.Fence;
 import io.reservoir.spark.internal.plan.ObservedNumbering;
 import io.reservoir.spark.internal.plan.PinnedSeeds;
 import io.reservoir.spark.internal.plan.SamplingStrategy;
 import io.reservoir.spark.internal.plan.StreamingNumbering;
-import io.reservoir.spark.internal.plan.WindowNumbering;
 import io.reservoir.spark.internal.rows.RowStepNode;
 import io.reservoir.spark.internal.rows.RowsFunction;
 import java.util.Collections;
@@ -35,9 +34,9 @@ public final class Installer {
       extensions.injectPlannerStrategy(SamplingStrategy::new);
       extensions.injectPlannerStrategy(RowStepNode.Strategy::new);
       extensions.injectPostHocResolutionRule(spark -> new PinnedSeeds());
-      extensions.injectPostHocResolutionRule(spark -> new ObservedNumbering());
-      extensions.injectPostHocResolutionRule(spark -> new WindowNumbering());
-      extensions.injectPlanNormalizationRule(spark -> new HeldSketches());
+      extensions.injectPostHocResolutionRule(ObservedNumbering::new);
+
+      extensions.injectPlanNormalizationRule(spark -> new Fence.Raising());
       extensions.injectPreCBORule(spark -> new StreamingNumbering());
     }
   }
@@ -65,7 +64,7 @@ public final class Installer {
           Scala.seq(
               Scala.concat(
                   Scala.list(hooks.extraOptimizations()),
-                  List.of(new StreamingNumbering(), new ObservedNumbering()))));
+                  List.of(new StreamingNumbering(), new ObservedNumbering(spark)))));
     }
   }
 }

@@ -21,18 +21,20 @@ public final class ObservedLuck extends JavaExpression implements CodegenFallbac
   private static final long serialVersionUID = 1;
 
   private final long seed;
+  private final boolean perBatch;
   private transient long stream;
   private transient long row;
 
-  public ObservedLuck(long seed) {
+  public ObservedLuck(long seed, boolean perBatch) {
     super(List.of());
     this.seed = seed;
+    this.perBatch = perBatch;
   }
 
   @Override
   public Object eval(InternalRow input) {
     if (row == 0) {
-      stream = RowLuck.stream(seed, true, TaskContext.getPartitionId());
+      stream = RowLuck.stream(seed, perBatch, TaskContext.getPartitionId());
     }
     return Luck.at(stream, row++);
   }
@@ -54,11 +56,11 @@ public final class ObservedLuck extends JavaExpression implements CodegenFallbac
 
   @Override
   public List<Object> fields() {
-    return List.of(seed);
+    return List.of(seed, perBatch);
   }
 
   @Override
   protected Expression withInputs(List<Expression> none) {
-    return new ObservedLuck(seed);
+    return new ObservedLuck(seed, perBatch);
   }
 }

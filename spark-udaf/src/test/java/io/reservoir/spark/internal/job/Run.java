@@ -4,7 +4,7 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.reservoir.spark.Sparks;
-import io.reservoir.spark.internal.output.Terminal;
+import io.reservoir.spark.internal.job.output.Terminal;
 import java.io.IOException;
 import java.io.PrintWriter;
 import java.io.StringWriter;

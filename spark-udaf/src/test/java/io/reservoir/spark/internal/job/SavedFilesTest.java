@@ -194,7 +194,7 @@ class SavedFilesTest {
   void nothingInAFolderIsPassedOverUnsaid() {
     file(folder.resolve("a.csv"), "x\n1\n");
     file(folder.resolve("more/b.csv"), "x\n2\n");
-    all(folder).failed("holds both files and the folder more", "recursiveFileLookup=true");
+    all(folder).failed("more/b.csv would be passed over", "recursiveFileLookup=true");
     assertThat(all(folder, "--option", "recursiveFileLookup=true").lines()).hasSize(2);
     assertThat(all(folder, "--option", "recursiveFileLookup=false").lines()).hasSize(1);
   }
@@ -202,7 +202,16 @@ class SavedFilesTest {
   @Test
   void jsonNumbersThatAreNoDecimalsAreDoubles() {
     assertThat(
-            all(file(folder.resolve("a.jsonl"), "{\"a\":NaN,\"b\":1e5}\n{\"a\":1.5,\"b\":2}"))
+            Run.of(
+                    "sql",
+                    "SELECT * FROM t",
+                    "--output-format",
+                    "json",
+                    "--table",
+                    "t="
+                        + file(
+                            folder.resolve("a.jsonl"),
+                            "{\"a\":NaN,\"b\":1e5}\n{\"a\":1.5,\"b\":2}"))
                 .lines())
         .containsExactly("{\"a\":\"NaN\",\"b\":100000.0}", "{\"a\":1.5,\"b\":2.0}");
   }

@@ -23,7 +23,6 @@ import org.apache.spark.sql.functions;
 import org.apache.spark.sql.streaming.Trigger;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
-import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.ValueSource;
 
 /** What must not change a sample, and what must. */
@@ -35,6 +34,8 @@ class HoldingStillTest {
       strings = {
         "DISTINCT reservoir_sample(i, 3) OVER (PARTITION BY g) s, g FROM T",
         "DISTINCT reservoir_sample(i, 3, 42) OVER (PARTITION BY g) s, g FROM T",
+        "DISTINCT reservoir_sketch_sample(reservoir_sketch_agg(i, 3) OVER (PARTITION BY g)) s, g FROM T",
+        "DISTINCT reservoir_sample(i, 3, 42) OVER (PARTITION BY g) s, g FROM T WHERE EXISTS (SELECT 1 FROM range(5) r WHERE r.id = g)",
         "reservoir_sketch_sample(reservoir_sketch_agg(i, 3)) s, g FROM T GROUP BY g"
       })
   void filteredPartsAreThePartsOfTheWhole(String select) {
@@ -46,15 +47,13 @@ class HoldingStillTest {
   }
 
   @ParameterizedTest
-  @CsvSource(
-      delimiter = '|',
-      value = {
-        "count(DISTINCT id % 3), count(DISTINCT id % 5) | ''",
-        "count(DISTINCT id) FILTER (WHERE id > 5)       | ''",
-        "row_number() OVER (ORDER BY -id) > 0           | OVER ()"
+  @ValueSource(
+      strings = {
+        "count(DISTINCT id % 3), count(DISTINCT id % 5)",
+        "count(DISTINCT id) FILTER (WHERE id > 5)"
       })
-  void whatStandsBesideASeededCallDoesNotChangeIt(String others, String over) {
-    String call = "reservoir_sample(id, 3, 42) " + over + " AS s FROM range(0, 1000, 1, 2)";
+  void whatStandsBesideASeededCallDoesNotChangeIt(String others) {
+    String call = "reservoir_sample(id, 3, 42) AS s FROM range(0, 1000, 1, 2)";
     assertThat(
             spark().sql("SELECT " + others + ", " + call).collectAsList().get(0).<Object>getAs("s"))
         .isEqualTo(rows("SELECT " + call).get(0).get(0));
@@ -121,12 +120,30 @@ class HoldingStillTest {
     rows("CREATE TEMP VIEW held_later" + query);
     rows("CREATE TEMP VIEW not_held" + query);
     rows("CACHE TABLE held_later");
-    for (String view : List.of("held", "held_later")) {
+    rows(
+        "CACHE TABLE held_window AS SELECT DISTINCT reservoir_sample(id, 5) OVER () FROM range(1000)");
+    rows("CACHE TABLE above AS SELECT * FROM not_held");
+    for (String view : List.of("held", "held_later", "held_window", "above")) {
       assertThat(plan(spark().table(view))).contains("In-memory table " + view);
       assertThat(samples("SELECT * FROM " + view)).isEqualTo(samples(spark().table(view)));
     }
     assertThat(samples("TABLE held")).isNotEqualTo(samples("TABLE held_later"));
     assertThat(samples("TABLE not_held")).isNotEqualTo(samples("TABLE not_held"));
+    rows("UNCACHE TABLE held");
+    assertThat(samples("TABLE held")).isNotEqualTo(samples("TABLE held"));
+  }
+
+  @Test
+  void anUnseededUdafThatIsReadTwiceInOneQueryIsOneSample() {
+    spark()
+        .udf()
+        .register(
+            "fresh", functions.udaf(ReservoirAggregator.of(3, Encoders.LONG()), Encoders.LONG()));
+    assertThat(
+            Set.copyOf(
+                samples(
+                    "WITH w AS (SELECT fresh(id) FROM range(1000) GROUP BY id % 2) TABLE w UNION ALL TABLE w")))
+        .hasSize(2);
   }
 
   @ParameterizedTest

@@ -1,11 +1,14 @@
 package io.reservoir.spark.internal.catalyst;
 
 import java.util.List;
+import org.apache.spark.rdd.RDD;
+import org.apache.spark.sql.Column;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Dataset$;
 import org.apache.spark.sql.Encoder;
 import org.apache.spark.sql.Row;
 import org.apache.spark.sql.SparkSession;
+import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.analysis.GetColumnByOrdinal;
 import org.apache.spark.sql.catalyst.encoders.ExpressionEncoder;
 import org.apache.spark.sql.catalyst.expressions.BoundReference;
@@ -15,6 +18,7 @@ import org.apache.spark.sql.catalyst.expressions.objects.UnresolvedMapObjects;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.types.ObjectType;
 import org.apache.spark.sql.types.StringType;
+import org.apache.spark.sql.types.StructType;
 import org.apache.spark.unsafe.types.UTF8String;
 import scala.Option;
 import scala.reflect.ClassTag;
@@ -33,6 +37,14 @@ public final class SparkLine {
 
   public static Dataset<Row> dataFrame(SparkSession spark, LogicalPlan plan) {
     return Dataset$.MODULE$.ofRows(spark, plan);
+  }
+
+  public static Dataset<Row> dataFrame(SparkSession spark, RDD<InternalRow> rows, StructType type) {
+    return spark.internalCreateDataFrame(rows, type, false);
+  }
+
+  public static Column column(Expression expression) {
+    return new Column(expression);
   }
 
   public static <T> ExpressionEncoder<T> expressionEncoder(Encoder<T> encoder) {

@@ -1,16 +1,21 @@
 package io.reservoir.spark.internal.catalyst;
 
 import java.util.List;
+import org.apache.spark.rdd.RDD;
+import org.apache.spark.sql.Column;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Encoder;
 import org.apache.spark.sql.Row;
 import org.apache.spark.sql.SparkSession;
+import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.encoders.AgnosticEncoder;
 import org.apache.spark.sql.catalyst.encoders.AgnosticEncoders;
 import org.apache.spark.sql.catalyst.encoders.ExpressionEncoder;
+import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.catalyst.util.CollationFactory;
 import org.apache.spark.sql.types.StringType;
+import org.apache.spark.sql.types.StructType;
 import org.apache.spark.unsafe.types.UTF8String;
 import scala.reflect.ClassTag;
 
@@ -29,6 +34,15 @@ public final class SparkLine {
   public static Dataset<Row> dataFrame(SparkSession spark, LogicalPlan plan) {
     return org.apache.spark.sql.classic.Dataset$.MODULE$.ofRows(
         (org.apache.spark.sql.classic.SparkSession) spark, plan);
+  }
+
+  public static Dataset<Row> dataFrame(SparkSession spark, RDD<InternalRow> rows, StructType type) {
+    return ((org.apache.spark.sql.classic.SparkSession) spark)
+        .internalCreateDataFrame(rows, type, false);
+  }
+
+  public static Column column(Expression expression) {
+    return org.apache.spark.sql.classic.ExpressionUtils.column(expression);
   }
 
   public static <T> ExpressionEncoder<T> expressionEncoder(Encoder<T> encoder) {

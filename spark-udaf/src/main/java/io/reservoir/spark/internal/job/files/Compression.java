@@ -1,0 +1,134 @@
+package io.reservoir.spark.internal.job.files;
+
+import static java.nio.charset.StandardCharsets.ISO_8859_1;
+
+import com.github.luben.zstd.ZstdOutputStreamNoFinalizer;
+import java.io.BufferedInputStream;
+import java.io.FilterInputStream;
+import java.io.IOException;
+import java.io.InputStream;
+import java.io.OutputStream;
+import java.util.Arrays;
+import java.util.Locale;
+import java.util.Optional;
+import java.util.regex.Pattern;
+import java.util.zip.GZIPInputStream;
+import java.util.zip.GZIPOutputStream;
+import java.util.zip.ZipEntry;
+import java.util.zip.ZipInputStream;
+import java.util.zip.ZipOutputStream;
+import net.jpountz.lz4.LZ4FrameOutputStream;
+import org.apache.commons.compress.compressors.bzip2.BZip2CompressorInputStream;
+import org.apache.commons.compress.compressors.bzip2.BZip2CompressorOutputStream;
+import org.apache.commons.compress.compressors.lz4.FramedLZ4CompressorInputStream;
+import org.apache.commons.compress.compressors.xz.XZCompressorInputStream;
+import org.apache.commons.compress.compressors.xz.XZCompressorOutputStream;
+import org.jspecify.annotations.Nullable;
+
+/** The compressions that files are known to have by their first bytes. Spark ships each library. */
+public enum Compression {
+  GZ("\u001f\u008b"),
+  // A skippable frame may come first.
+  ZST("\\(\u00b5/\u00fd|[P-_]\\*M\u0018"),
+  BZ2("BZh[1-9](1AY&SY|\u0017rE8P)"),
+  XZ("\u00fd7zXZ\0"),
+  LZ4("\u0004\"M\u0018"),
+  ZIP("PK(\u0003\u0004|\u0005\u0006)");
+
+  private static final int BUFFER = 1 << 16;
+
+  @SuppressWarnings("ImmutableEnumChecker")
+  private final Pattern magic;
+
+  Compression(String magic) {
+    this.magic = Pattern.compile(magic);
+  }
+
+  /** Returns the compression that a name's last extension asks for. */
+  public static Optional<Compression> ofName(String name) {
+    String upper = name.toUpperCase(Locale.ROOT).replaceFirst("\\.ZSTD$", ".ZST");
+    return Arrays.stream(values()).filter(each -> upper.endsWith("." + each)).findAny();
+  }
+
+  /** Returns the compression of a file that begins so, in Latin-1. */
+  static Optional<Compression> ofHead(String head) {
+    return Arrays.stream(values()).filter(each -> each.magic.matcher(head).lookingAt()).findAny();
+  }
+
+  /** Reads every member or frame of a stream. */
+  InputStream unpack(InputStream packed) throws IOException {
+    InputStream in = new BufferedInputStream(packed, BUFFER);
+    return switch (this) {
+      case GZ -> new GZIPInputStream(new NeverDry(in), BUFFER);
+      case ZST -> new ZstdFrames(in);
+      case BZ2 -> new BZip2CompressorInputStream(in, true);
+      case XZ -> new XZCompressorInputStream(in, true);
+      case LZ4 -> new FramedLZ4CompressorInputStream(in, true);
+      case ZIP -> new OnlyEntry(in);
+    };
+  }
+
+  /** Compresses into a stream. A zip archive gets one file, of this name. */
+  public OutputStream pack(OutputStream out, String name) throws IOException {
+    return switch (this) {
+      case GZ -> new GZIPOutputStream(out, BUFFER);
+      case ZST -> new ZstdOutputStreamNoFinalizer(out);
+      case BZ2 -> new BZip2CompressorOutputStream(out);
+      case XZ -> new XZCompressorOutputStream(out);
+      case LZ4 -> new LZ4FrameOutputStream(out);
+      case ZIP -> {
+        ZipOutputStream zip = new ZipOutputStream(out);
+        zip.putNextEntry(new ZipEntry(name));
+        yield zip;
+      }
+    };
+  }
+
+  /** Java's gzip looks for another member only if bytes are "available", which some never say. */
+  private static final class NeverDry extends FilterInputStream {
+    NeverDry(InputStream in) {
+      super(in);
+    }
+
+    @Override
+    public int available() {
+      return 1;
+    }
+  }
+
+  /** The one file of a zip archive. It fails at its end if another follows. */
+  static final class OnlyEntry extends FilterInputStream {
+    final String name;
+
+    OnlyEntry(InputStream packed) throws IOException {
+      super(new ZipInputStream(packed, ISO_8859_1));
+      String first = nextFile();
+      if (first == null) {
+        throw new IOException("the zip archive holds no file");
+      } else if (first.matches("\\[Content_Types].xml|mimetype|(_rels|docProps|xl)/.*")) {
+        throw new IOException("this is a workbook: save it as CSV");
+      }
+      name = first;
+    }
+
+    @Override
+    public int read(byte[] into, int offset, int length) throws IOException {
+      int read = in.read(into, offset, length);
+      String another = read < 0 ? nextFile() : null;
+      if (another != null) {
+        throw new IOException(
+            "the zip archive holds both %s and %s: unpack it".formatted(name, another));
+      }
+      return read;
+    }
+
+    private @Nullable String nextFile() throws IOException {
+      ZipEntry entry;
+      do {
+        entry = ((ZipInputStream) in).getNextEntry();
+      } while (entry != null
+          && (entry.isDirectory() || entry.getName().matches("__MACOSX/.*|(.*/)?\\.DS_Store")));
+      return entry == null ? null : entry.getName();
+    }
+  }
+}

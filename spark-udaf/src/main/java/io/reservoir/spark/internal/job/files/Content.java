@@ -1,0 +1,92 @@
+package io.reservoir.spark.internal.job.files;
+
+import static java.nio.charset.StandardCharsets.ISO_8859_1;
+
+import java.io.EOFException;
+import java.io.IOException;
+import java.io.InputStream;
+import java.util.Objects;
+import java.util.Optional;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.fs.Path;
+import org.apache.hadoop.io.compress.CompressionCodec;
+import org.apache.hadoop.io.compress.CompressionCodecFactory;
+import org.jspecify.annotations.Nullable;
+
+/** A file's bytes, past any compression. */
+public final class Content {
+  private static final int HEAD = 1 << 16;
+
+  private final Path path;
+  private final Configuration hadoop;
+  private final @Nullable Compression compression;
+  private final @Nullable CompressionCodec codec;
+  private String head;
+  private String name;
+
+  public Content(Path path, Configuration hadoop) throws IOException {
+    this.path = path;
+    this.hadoop = hadoop;
+    name = path.getName();
+    try (InputStream in = path.getFileSystem(hadoop).open(path)) {
+      head = new String(in.readNBytes(HEAD), ISO_8859_1);
+    }
+    compression = Compression.ofHead(head).orElse(null);
+    // Hadoop's own framings have no mark.
+    boolean mayBeHadoops =
+        compression == null && !head.startsWith("PAR") && !head.startsWith("ORC");
+    codec =
+        mayBeHadoops && !head.isEmpty() ? new CompressionCodecFactory(hadoop).getCodec(path) : null;
+    if (isCompressed()) {
+      try (InputStream in = open()) {
+        name = in instanceof Compression.OnlyEntry entry ? entry.name : name;
+        head = new String(in.readNBytes(HEAD), ISO_8859_1);
+      } catch (IOException broken) {
+        throw new IllegalArgumentException(
+            this + " cannot be unpacked: " + describe(broken), broken);
+      }
+    }
+  }
+
+  /** Returns what is wrong, for an error that may have no message. */
+  public static String describe(IOException fault) {
+    return fault instanceof EOFException
+        ? "the file is cut short"
+        : Objects.toString(fault.getMessage(), fault.toString());
+  }
+
+  /** Returns the first 64 KiB, as Latin-1 text. */
+  public String head() {
+    return head;
+  }
+
+  /** Returns the format that the file's mark tells, or its name inside an archive. */
+  public Optional<Format> format() {
+    if (head.startsWith("PAR1") || head.startsWith("ORC")) {
+      return Optional.of(head.startsWith("ORC") ? Format.ORC : Format.PARQUET);
+    }
+    return Format.ofFile(name);
+  }
+
+  public boolean isCompressed() {
+    return compression != null || codec != null;
+  }
+
+  /** Opens the bytes. Those of a file that is not compressed are {@link Seekable}. */
+  public InputStream open() throws IOException {
+    InputStream raw = path.getFileSystem(hadoop).open(path);
+    try {
+      return compression != null
+          ? compression.unpack(raw)
+          : codec != null ? codec.createInputStream(raw) : raw;
+    } catch (IOException broken) {
+      raw.close();
+      throw broken;
+    }
+  }
+
+  @Override
+  public String toString() {
+    return InputPaths.shown(path);
+  }
+}

@@ -1,0 +1,53 @@
+package io.reservoir.spark.internal.job.files;
+
+import java.util.Locale;
+import java.util.Optional;
+import java.util.regex.Matcher;
+import java.util.regex.Pattern;
+
+/** The file formats that the job knows by name and by extension. */
+public enum Format {
+  PARQUET,
+  ORC,
+  JSON,
+  CSV,
+  TSV,
+  TEXT;
+
+  private static final Pattern EXTENSION =
+      Pattern.compile("[^/]\\.([a-z][a-z0-9]*?)(\\.(gz|bz2|zst|zstd|xz|lz4|zip|snappy|deflate))?$");
+
+  /** Returns the format of a name or extension, in any case. */
+  public static Optional<Format> named(String name) {
+    return Optional.ofNullable(
+        switch (name.toLowerCase(Locale.ROOT)) {
+          case "parquet", "parq", "pq" -> PARQUET;
+          case "orc" -> ORC;
+          case "json", "jsonl", "ndjson" -> JSON;
+          case "csv" -> CSV;
+          case "tsv", "tab" -> TSV;
+          case "text", "txt", "log" -> TEXT;
+          default -> null;
+        });
+  }
+
+  /** Returns a path's extension, past that of any compression. */
+  public static Optional<String> extension(String path) {
+    Matcher extension = EXTENSION.matcher(path.toLowerCase(Locale.ROOT));
+    return extension.find() ? Optional.of(extension.group(1)) : Optional.empty();
+  }
+
+  /** Returns the format that a file's extension names. */
+  public static Optional<Format> ofFile(String path) {
+    return extension(path).flatMap(Format::named);
+  }
+
+  /** Returns the extension of the files that the job writes. */
+  public String extension() {
+    return this == TEXT ? "txt" : name().toLowerCase(Locale.ROOT);
+  }
+
+  public boolean isText() {
+    return this != PARQUET && this != ORC;
+  }
+}

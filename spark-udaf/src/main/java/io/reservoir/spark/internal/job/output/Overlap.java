@@ -1,0 +1,129 @@
+package io.reservoir.spark.internal.job.output;
+
+import io.reservoir.spark.internal.catalyst.Scala;
+import io.reservoir.spark.internal.catalyst.Trees;
+import io.reservoir.spark.internal.job.files.InputPaths;
+import java.io.File;
+import java.io.IOException;
+import java.net.URI;
+import java.nio.file.Files;
+import java.nio.file.attribute.BasicFileAttributes;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Objects;
+import java.util.Optional;
+import java.util.Set;
+import java.util.stream.IntStream;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.fs.GlobPattern;
+import org.apache.hadoop.fs.Path;
+import org.apache.spark.sql.catalyst.catalog.HiveTableRelation;
+import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
+import org.apache.spark.sql.connector.catalog.TableCatalog;
+import org.apache.spark.sql.execution.datasources.HadoopFsRelation;
+import org.apache.spark.sql.execution.datasources.LogicalRelation;
+import org.apache.spark.sql.execution.datasources.v2.DataSourceV2Relation;
+import org.jspecify.annotations.Nullable;
+
+/** Refuses output that is, holds or lies inside the input. */
+final class Overlap {
+  private Overlap() {}
+
+  static void check(Path output, List<Path> opened, LogicalPlan query, Configuration hadoop)
+      throws IOException {
+    List<String> out = parts(output);
+    Object outputKey = InputPaths.isLocal(output) ? key(InputPaths.local(output)) : null;
+    Set<java.nio.file.Path> seen = new HashSet<>();
+    for (Path input : Scala.concat(opened, tables(query))) {
+      Path qualified = input.getFileSystem(hadoop).makeQualified(input);
+      List<String> in = parts(qualified);
+      if (IntStream.range(0, Math.min(in.size(), out.size()))
+          .allMatch(i -> matches(in.get(i), out.get(i)))) {
+        throw refusal(
+            output,
+            out.size() == in.size() ? "is" : out.size() < in.size() ? "holds" : "lies inside",
+            qualified);
+      } else if (outputKey != null
+          && InputPaths.isLocal(qualified)
+          && leadsThrough(InputPaths.local(qualified), outputKey, seen)) {
+        throw refusal(output, "holds", qualified);
+      }
+    }
+  }
+
+  private static IllegalArgumentException refusal(Path output, String relation, Path input) {
+    return new IllegalArgumentException(
+        "the output %s %s the input %s. Choose a place apart from it"
+            .formatted(InputPaths.shown(output), relation, InputPaths.shown(input)));
+  }
+
+  /** Returns whether the way to a file passes the output, by any link or second mount. */
+  private static boolean leadsThrough(
+      java.nio.file.Path input, Object outputKey, Set<java.nio.file.Path> seen) throws IOException {
+    for (var step = input; step != null && seen.add(step); step = step.getParent()) {
+      if (outputKey.equals(key(step))
+          || (Files.isSymbolicLink(step)
+              && leadsThrough(
+                  step.getParent().toRealPath().resolve(Files.readSymbolicLink(step)).normalize(),
+                  outputKey,
+                  seen))) {
+        return true;
+      }
+    }
+    return false;
+  }
+
+  private static @Nullable Object key(java.nio.file.Path path) throws IOException {
+    return Files.exists(path)
+        ? Files.readAttributes(path, BasicFileAttributes.class).fileKey()
+        : null;
+  }
+
+  /** Returns where the tables of a query lie, as far as Spark knows. */
+  private static List<Path> tables(LogicalPlan query) {
+    List<Path> places = new ArrayList<>();
+    for (LogicalPlan node : Trees.find(query, LogicalPlan.class)) {
+      if (node instanceof LogicalRelation table
+          && table.relation() instanceof HadoopFsRelation files) {
+        List<Path> roots = Scala.list(files.location().rootPaths());
+        places.addAll(roots);
+        if (roots.stream().anyMatch(InputPaths::isLocal)) { // Where a file may be a link.
+          Arrays.stream(files.location().inputFiles())
+              .forEach(uri -> places.add(new Path(URI.create(uri))));
+        }
+      } else if (node instanceof HiveTableRelation table) {
+        places.add(new Path(table.tableMeta().location()));
+      } else if (node instanceof DataSourceV2Relation table) {
+        Optional.ofNullable(table.table().properties().get(TableCatalog.PROP_LOCATION))
+            .map(Path::new)
+            .ifPresent(places::add);
+      }
+      Scala.<LogicalPlan>list(node.subqueries())
+          .forEach(subquery -> places.addAll(tables(subquery)));
+    }
+    return places;
+  }
+
+  /** Returns the file system, and then each name on the way, with local links followed. */
+  private static List<String> parts(Path path) throws IOException {
+    URI uri = path.toUri();
+    String real =
+        InputPaths.isLocal(path) ? new File(uri.getPath()).getCanonicalPath() : uri.getPath();
+    List<String> parts =
+        new ArrayList<>(List.of(uri.getScheme() + ":" + Objects.toString(uri.getHost(), "")));
+    Arrays.stream(real.split("/", -1)).filter(name -> !name.isEmpty()).forEach(parts::add);
+    return parts;
+  }
+
+  /** An output that an input's pattern matches would be input the next time. */
+  private static boolean matches(String inputName, String outputName) {
+    try {
+      return inputName.equals(outputName)
+          || (InputPaths.isPattern(inputName) && new GlobPattern(inputName).matches(outputName));
+    } catch (RuntimeException notAPattern) {
+      return false;
+    }
+  }
+}

@@ -1,0 +1,99 @@
+package io.reservoir.spark.internal.job.output;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static java.util.stream.Collectors.joining;
+
+import io.reservoir.spark.internal.job.files.Format;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.Iterator;
+import java.util.List;
+import java.util.Objects;
+import java.util.StringJoiner;
+import java.util.stream.IntStream;
+import org.apache.spark.sql.Dataset;
+import org.apache.spark.sql.Row;
+import org.jspecify.annotations.Nullable;
+
+/** Prints a result on standard output. */
+final class Printer {
+  private static final int TABLE_ROWS = 1000;
+  private static final int WIDEST_PADDING = 60;
+
+  private final Terminal terminal;
+
+  Printer(Terminal terminal) {
+    this.terminal = terminal;
+  }
+
+  /** Prints in a format; without one, as a table on a terminal and as CSV in a pipe. */
+  void print(Result result, @Nullable Format format) {
+    if (format == null && terminal.outIsTerminal()) {
+      table(Cells.asText(result.tableForText()));
+    } else {
+      lines(Lines.of(result, format == null ? Format.CSV : format));
+    }
+    // A reader such as head may close its pipe once it has enough.
+    if (terminal.out().checkError() && !Terminal.outIsPipe()) {
+      throw new IllegalArgumentException(
+          "standard output was closed or is full, so the result is cut short");
+    }
+  }
+
+  private void lines(Lines lines) {
+    Iterator<byte[]> all = lines.lines().toLocalIterator();
+    boolean any = all.hasNext(); // So that a failure leaves no header behind.
+    if (lines.header() != null) {
+      line(new String(lines.header(), UTF_8));
+    }
+    for (long i = 1;
+        any && all.hasNext() && (i % 10_000 != 0 || !terminal.out().checkError());
+        i++) {
+      line(new String(all.next(), UTF_8));
+    }
+  }
+
+  private void line(String text) {
+    String safe = text;
+    if (terminal.outIsTerminal()) {
+      safe =
+          Arrays.stream(text.replaceFirst("\r$", "").split("\t", -1))
+              .map(Terminal::escape)
+              .collect(joining("\t"));
+    }
+    terminal.out().append(safe).append('\n');
+  }
+
+  private void table(Dataset<Row> text) {
+    List<Row> rows = text.takeAsList(TABLE_ROWS + 1);
+    List<List<String>> cells = new ArrayList<>();
+    cells.add(Arrays.stream(text.columns()).map(Terminal::escape).toList());
+    for (Row row : rows.subList(0, Math.min(rows.size(), TABLE_ROWS))) {
+      cells.add(
+          IntStream.range(0, row.size())
+              .mapToObj(i -> Terminal.escape(Objects.toString(row.get(i), "NULL")))
+              .toList());
+    }
+    int[] widths = new int[text.columns().length];
+    Arrays.setAll(
+        widths,
+        i ->
+            Math.min(
+                WIDEST_PADDING, cells.stream().mapToInt(row -> width(row.get(i))).max().orElse(0)));
+    cells.add(1, Arrays.stream(widths).mapToObj("-"::repeat).toList());
+    for (List<String> row : cells) {
+      StringJoiner line = new StringJoiner("  ");
+      for (int i = 0; i < widths.length; i++) {
+        line.add(row.get(i) + " ".repeat(Math.max(0, widths[i] - width(row.get(i)))));
+      }
+      line(line.toString().stripTrailing());
+    }
+    if (rows.size() > TABLE_ROWS) {
+      line("(only the first 1,000 rows; for all, use --output or a pipe)");
+    }
+  }
+
+  private static int width(String cell) {
+    return org.apache.spark.util.Utils.stringHalfWidth(cell);
+  }
+}

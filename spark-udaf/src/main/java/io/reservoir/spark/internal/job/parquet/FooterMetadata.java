@@ -1,0 +1,119 @@
+package io.reservoir.spark.internal.job.parquet;
+
+import java.io.ByteArrayInputStream;
+import java.io.ByteArrayOutputStream;
+import java.io.IOException;
+import java.nio.channels.Channels;
+import java.util.ArrayList;
+import java.util.Base64;
+import java.util.HashMap;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Objects;
+import java.util.function.Consumer;
+import org.apache.arrow.vector.ipc.ReadChannel;
+import org.apache.arrow.vector.ipc.WriteChannel;
+import org.apache.arrow.vector.ipc.message.MessageSerializer;
+import org.apache.arrow.vector.types.pojo.ArrowType;
+import org.apache.arrow.vector.types.pojo.Field;
+import org.apache.arrow.vector.types.pojo.Schema;
+import org.apache.parquet.schema.MessageType;
+import org.apache.spark.sql.types.StructField;
+import org.apache.spark.sql.types.StructType;
+import org.jspecify.annotations.Nullable;
+
+/** The metadata for a sample's footer: the input's, with its schemas brought up to the columns. */
+final class FooterMetadata {
+  static final String SPARK_SCHEMA = "org.apache.spark.sql.parquet.row.metadata";
+  static final String SPARK_VERSION = "org.apache.spark.version";
+
+  private static final String ARROW_SCHEMA = "ARROW:schema";
+
+  private FooterMetadata() {}
+
+  /**
+   * Returns the metadata.
+   *
+   * @param schema the columns of the input's files
+   * @param columns those as Spark has read them, and then any added ones
+   */
+  static Map<String, String> of(
+      List<Footers.Footer> footers,
+      MessageType schema,
+      StructType columns,
+      boolean anyRaw,
+      Consumer<String> notes) {
+    Map<String, String> metadata = new LinkedHashMap<>();
+    for (Footers.Footer footer : footers) {
+      footer
+          .metadata()
+          .forEach(
+              (key, value) -> {
+                if (!Objects.equals(metadata.computeIfAbsent(key, any -> value), value)
+                    && !key.matches("org\\.apache\\.spark\\..*|pandas|ARROW:schema")) {
+                  notes.accept(
+                      "the files' footers differ in '%s', and the first one's is kept"
+                          .formatted(key));
+                }
+              });
+    }
+    // Spark has moved old dates to today's calendar, and must not do so again.
+    if (metadata.keySet().removeIf(key -> key.startsWith("org.apache.spark.legacy"))
+        || metadata.getOrDefault(SPARK_VERSION, "4").compareTo("3.1") < 0) {
+      metadata.put(SPARK_VERSION, org.apache.spark.package$.MODULE$.SPARK_VERSION());
+    }
+    metadata.remove("writer.model.name"); // Parquet's writer sets it.
+    if (columns.size() > schema.getFieldCount()
+        || footers.stream().anyMatch(footer -> !footer.schema().equals(schema))) {
+      metadata.keySet().removeAll(List.of("parquet.avro.schema", "avro.schema"));
+      metadata.computeIfPresent(SPARK_SCHEMA, (key, old) -> anyRaw ? null : columns.json());
+      metadata.computeIfPresent(
+          ARROW_SCHEMA, (key, old) -> arrowSchema(old, footers, schema, columns));
+    }
+    return metadata;
+  }
+
+  /** pyarrow takes zones, durations and categories from it, but only if it has every column. */
+  private static @Nullable String arrowSchema(
+      String first, List<Footers.Footer> footers, MessageType schema, StructType columns) {
+    try {
+      Map<String, Field> known = new HashMap<>();
+      for (Footers.Footer footer : footers) {
+        String own = footer.metadata().get(ARROW_SCHEMA);
+        for (Field field : own == null ? List.<Field>of() : decode(own).getFields()) {
+          String name = field.getName();
+          if (schema.containsField(name)
+              && footer.schema().containsField(name)
+              && footer.schema().getType(name).equals(schema.getType(name))) {
+            known.putIfAbsent(name, field);
+          }
+        }
+      }
+      List<Field> fields = new ArrayList<>();
+      for (StructField column : columns.fields()) {
+        fields.add(known.computeIfAbsent(column.name(), FooterMetadata::plainField));
+      }
+      ByteArrayOutputStream bytes = new ByteArrayOutputStream();
+      MessageSerializer.serialize(
+          new WriteChannel(Channels.newChannel(bytes)),
+          new Schema(fields, decode(first).getCustomMetadata()));
+      return Base64.getEncoder().encodeToString(bytes.toByteArray());
+    } catch (IOException | RuntimeException newerThanThisArrow) {
+      return null;
+    }
+  }
+
+  /**
+   * Describes a column that no footer does. pyarrow goes by Parquet's type where the two differ.
+   */
+  private static Field plainField(String name) {
+    return Field.nullable(name, ArrowType.Utf8.INSTANCE);
+  }
+
+  private static Schema decode(String text) throws IOException {
+    return MessageSerializer.deserializeSchema(
+        new ReadChannel(
+            Channels.newChannel(new ByteArrayInputStream(Base64.getDecoder().decode(text)))));
+  }
+}

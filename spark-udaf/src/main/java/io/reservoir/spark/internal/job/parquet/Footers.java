@@ -1,0 +1,176 @@
+package io.reservoir.spark.internal.job.parquet;
+
+import static java.nio.charset.StandardCharsets.ISO_8859_1;
+
+import io.reservoir.spark.internal.job.files.InputPaths;
+import java.io.BufferedInputStream;
+import java.io.ByteArrayInputStream;
+import java.io.ByteArrayOutputStream;
+import java.io.IOException;
+import java.io.UncheckedIOException;
+import java.net.URI;
+import java.nio.ByteBuffer;
+import java.nio.ByteOrder;
+import java.util.ArrayList;
+import java.util.Iterator;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.fs.FSDataInputStream;
+import org.apache.hadoop.fs.FileStatus;
+import org.apache.hadoop.fs.Path;
+import org.apache.parquet.format.FileMetaData;
+import org.apache.parquet.format.KeyValue;
+import org.apache.parquet.format.SchemaElement;
+import org.apache.parquet.format.Util;
+import org.apache.parquet.format.converter.ParquetMetadataConverter;
+import org.apache.parquet.hadoop.metadata.ParquetMetadata;
+import org.apache.parquet.schema.MessageType;
+import org.apache.spark.api.java.JavaSparkContext;
+import org.apache.spark.sql.SparkSession;
+import org.apache.spark.util.SerializableConfiguration;
+import scala.Tuple2;
+
+/** Reads what Parquet files say of their columns. */
+final class Footers {
+  /** The footer's length and the closing mark. */
+  static final int TRAILER = 8;
+
+  private static final int FILES_FOR_THE_DRIVER = 32;
+
+  private Footers() {}
+
+  /** The schema and metadata of a file, and of all others that have the same. */
+  record Footer(Path file, MessageType schema, Map<String, String> metadata) {}
+
+  /** Returns the footers that differ, in the order of the files. Many files are read in tasks. */
+  static List<Footer> distinct(
+      List<FileStatus> files, SparkSession spark, Configuration hadoop, boolean ignoreCorrupt)
+      throws IOException {
+    List<String> uris =
+        files.stream()
+            .filter(file -> file.getLen() > 0)
+            .map(file -> file.getPath().toUri().toString())
+            .toList();
+    List<Tuple2<String, byte[]>> read;
+    if (uris.size() <= FILES_FOR_THE_DRIVER) {
+      read = read(uris.iterator(), hadoop, ignoreCorrupt);
+    } else {
+      SerializableConfiguration shared = new SerializableConfiguration(hadoop);
+      read =
+          JavaSparkContext.fromSparkContext(spark.sparkContext())
+              .parallelize(
+                  uris, Math.min(uris.size(), 2 * spark.sparkContext().defaultParallelism()))
+              .mapPartitions(some -> read(some, shared.value(), ignoreCorrupt).iterator())
+              .collect();
+    }
+    List<Footer> footers = new ArrayList<>();
+    for (Tuple2<String, byte[]> each : read) {
+      var parsed = parse(Util.readFileMetaData(new ByteArrayInputStream(each._2())));
+      footers.add(
+          new Footer(
+              new Path(URI.create(each._1())), parsed.getSchema(), parsed.getKeyValueMetaData()));
+    }
+    return footers;
+  }
+
+  /** Returns the schema and metadata of a footer. */
+  static org.apache.parquet.hadoop.metadata.FileMetaData parse(FileMetaData footer)
+      throws IOException {
+    return new ParquetMetadataConverter()
+        .fromParquetMetadata(withoutRows(footer))
+        .getFileMetaData();
+  }
+
+  /** Returns a schema in a form that can be sent to tasks. */
+  static byte[] bytesOf(MessageType schema) {
+    var empty =
+        new ParquetMetadata(
+            new org.apache.parquet.hadoop.metadata.FileMetaData(schema, Map.of(), ""), List.of());
+    ByteArrayOutputStream bytes = new ByteArrayOutputStream();
+    try {
+      Util.writeFileMetaData(new ParquetMetadataConverter().toParquetMetadata(1, empty), bytes);
+    } catch (IOException e) {
+      throw new UncheckedIOException(e);
+    }
+    return bytes.toByteArray();
+  }
+
+  static MessageType schemaOf(byte[] bytes) throws IOException {
+    return parse(Util.readFileMetaData(new ByteArrayInputStream(bytes))).getSchema();
+  }
+
+  /** Returns where a file's footer starts. */
+  static long start(FSDataInputStream in, long length, Path file) throws IOException {
+    byte[] trailer = new byte[TRAILER];
+    if (length >= TRAILER) {
+      in.readFully(length - TRAILER, trailer);
+    }
+    long start =
+        length - TRAILER - ByteBuffer.wrap(trailer).order(ByteOrder.LITTLE_ENDIAN).getInt();
+    String mark = new String(trailer, 4, 4, ISO_8859_1);
+    if (mark.equals("PARE")) {
+      throw new BeyondCopying();
+    } else if (!mark.equals("PAR1") || start < 4 || start > length - TRAILER) {
+      throw new IOException(InputPaths.shown(file) + " is not a Parquet file, or is cut short");
+    }
+    return start;
+  }
+
+  /** Thrown for files that only Spark's own reader and writer know, such as encrypted ones. */
+  static final class BeyondCopying extends RuntimeException {
+    private static final long serialVersionUID = 1;
+  }
+
+  private static List<Tuple2<String, byte[]>> read(
+      Iterator<String> uris, Configuration hadoop, boolean ignoreCorrupt) throws IOException {
+    Map<List<Object>, Tuple2<String, byte[]>> distinct = new LinkedHashMap<>();
+    while (uris.hasNext()) {
+      String uri = uris.next();
+      Path file = new Path(URI.create(uri));
+      var files = file.getFileSystem(hadoop);
+      FileMetaData footer;
+      try (FSDataInputStream in = files.open(file)) {
+        in.seek(start(in, files.getFileStatus(file).getLen(), file));
+        footer = withoutRows(Util.readFileMetaData(new BufferedInputStream(in), true));
+      } catch (IOException corrupt) {
+        if (ignoreCorrupt) {
+          continue;
+        }
+        throw new IllegalArgumentException(
+            InputPaths.shown(file) + " is not a Parquet file, or is damaged", corrupt);
+      }
+      checkTypesAreKnown(footer, file);
+      ByteArrayOutputStream bytes = new ByteArrayOutputStream();
+      Util.writeFileMetaData(footer, bytes);
+      // Of the metadata, pandas' differs from file to file by the range of its index.
+      List<KeyValue> metadata =
+          footer.isSetKey_value_metadata() ? footer.getKey_value_metadata() : List.of();
+      List<Object> kind =
+          metadata.stream()
+              .map(
+                  pair ->
+                      pair.getKey().matches("pandas|ARROW:schema") ? pair.getKey() : (Object) pair)
+              .toList();
+      distinct.putIfAbsent(
+          List.of(footer.getSchema(), kind), new Tuple2<>(uri, bytes.toByteArray()));
+    }
+    return new ArrayList<>(distinct.values());
+  }
+
+  private static void checkTypesAreKnown(FileMetaData footer, Path file) {
+    for (SchemaElement column : footer.getSchema()) {
+      if (column.isSetLogicalType() && !column.getLogicalType().isSet()) {
+        throw new IllegalArgumentException(
+            "%s: the column '%s' has a type, such as FLOAT16, that is newer than this Spark's Parquet library. Run on the newest Spark"
+                .formatted(InputPaths.shown(file), column.getName()));
+      }
+    }
+  }
+
+  private static FileMetaData withoutRows(FileMetaData footer) {
+    return new FileMetaData(1, footer.getSchema(), 0, List.of())
+        .setKey_value_metadata(footer.getKey_value_metadata());
+  }
+}

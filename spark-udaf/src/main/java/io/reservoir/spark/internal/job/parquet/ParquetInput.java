@@ -1,0 +1,278 @@
+package io.reservoir.spark.internal.job.parquet;
+
+import io.reservoir.spark.internal.catalyst.Frames;
+import io.reservoir.spark.internal.catalyst.Scala;
+import io.reservoir.spark.internal.catalyst.Trees;
+import io.reservoir.spark.internal.job.files.Folders;
+import io.reservoir.spark.internal.job.files.Format;
+import io.reservoir.spark.internal.job.files.InputPaths;
+import io.reservoir.spark.internal.job.input.Input;
+import io.reservoir.spark.internal.job.input.Mentions;
+import io.reservoir.spark.internal.job.output.PartFiles;
+import io.reservoir.spark.internal.job.output.Result;
+import java.io.IOException;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.Collection;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Locale;
+import java.util.Map;
+import java.util.Optional;
+import java.util.function.Consumer;
+import java.util.function.Function;
+import org.apache.commons.lang3.exception.ExceptionUtils;
+import org.apache.parquet.hadoop.metadata.CompressionCodecName;
+import org.apache.parquet.schema.LogicalTypeAnnotation;
+import org.apache.parquet.schema.MessageType;
+import org.apache.parquet.schema.PrimitiveType.PrimitiveTypeName;
+import org.apache.parquet.schema.Type;
+import org.apache.spark.sql.Dataset;
+import org.apache.spark.sql.Row;
+import org.apache.spark.sql.SparkSession;
+import org.apache.spark.sql.catalyst.InternalRow;
+import org.apache.spark.sql.catalyst.expressions.Attribute;
+import org.apache.spark.sql.catalyst.expressions.GenericInternalRow;
+import org.apache.spark.sql.catalyst.expressions.JoinedRow;
+import org.apache.spark.sql.catalyst.expressions.NamedExpression;
+import org.apache.spark.sql.connector.read.Scan;
+import org.apache.spark.sql.execution.datasources.parquet.ParquetFileFormat;
+import org.apache.spark.sql.execution.datasources.parquet.ParquetOptions;
+import org.apache.spark.sql.execution.datasources.parquet.ParquetToSparkSchemaConverter;
+import org.apache.spark.sql.execution.datasources.parquet.SparkToParquetSchemaConverter;
+import org.apache.spark.sql.internal.SQLConf;
+import org.apache.spark.sql.types.DataType;
+import org.apache.spark.sql.types.DataTypes;
+import org.apache.spark.sql.types.StructField;
+import org.apache.spark.sql.types.StructType;
+
+/** Parquet files, read by Spark's own reader, and written in the schema that they have. */
+public final class ParquetInput implements Input {
+  private final SparkSession spark;
+  private final Consumer<String> notes;
+  private final List<Footers.Footer> footers;
+  private final MessageType schema;
+  private final RawLeaves raw;
+  private final boolean int96AsText;
+  private final Dataset<Row> rows;
+
+  private ParquetInput(
+      Folders files,
+      List<Footers.Footer> footers,
+      boolean int96AsText,
+      SparkSession spark,
+      Consumer<String> notes) {
+    this.spark = spark;
+    this.notes = notes;
+    this.footers = footers;
+    this.int96AsText = int96AsText;
+    var converter = new ParquetToSparkSchemaConverter(spark.sessionState().conf());
+    schema = SchemaUnion.of(footers, converter);
+    raw = new RawLeaves(mayHaveNanoseconds());
+    StructType columns = columns(converter);
+    Input.mindCase(columns, spark, notes);
+    boolean anyRaw = footers.stream().anyMatch(footer -> raw.anyIn(footer.schema()));
+    RawView.install(spark);
+    rows =
+        files.open(
+            new ParquetFileFormat(),
+            columns,
+            files.columns(List.of(columns.fieldNames())),
+            file -> anyRaw ? RawView.of(file, raw) : file);
+  }
+
+  /** Opens files, unless they are of a kind that only Spark's own reader and writer know. */
+  public static Optional<Input> open(
+      Folders files, Map<String, String> options, SparkSession spark, Consumer<String> notes)
+      throws IOException {
+    try {
+      boolean ignoreCorrupt =
+          options.containsKey("ignoreCorruptFiles")
+              ? Boolean.parseBoolean(options.get("ignoreCorruptFiles"))
+              : spark.sessionState().conf().ignoreCorruptFiles();
+      List<Footers.Footer> footers =
+          Footers.distinct(
+              files.files(), spark, spark.sessionState().newHadoopConf(), ignoreCorrupt);
+      if (footers.isEmpty()) {
+        throw new IllegalArgumentException(
+            InputPaths.shown(files.files().get(0).getPath()) + " is not a Parquet file");
+      }
+      ParquetInput input =
+          new ParquetInput(
+              files,
+              footers,
+              Boolean.parseBoolean(options.get(RawLeaves.INT96_AS_TEXT)),
+              spark,
+              notes);
+      return input.rows.schema().existsRecursively(type -> type.typeName().equals("variant"))
+          ? Optional.empty()
+          : Optional.of(input);
+    } catch (Exception failure) {
+      if (ExceptionUtils.indexOfType(failure, Footers.BeyondCopying.class) < 0) {
+        throw failure;
+      }
+      return Optional.empty();
+    }
+  }
+
+  @Override
+  public Format format() {
+    return Format.PARQUET;
+  }
+
+  @Override
+  public Dataset<Row> table() {
+    return Frames.project(rows, meant(rows, int96AsText));
+  }
+
+  @Override
+  public Scan scan(Mentions wanted) {
+    List<NamedExpression> columns = meant(rows, int96AsText);
+    columns.add(Trees.alias(Frames.struct(Frames.columns(rows)), RECORD));
+    return new Scan(Frames.project(rows, columns), rows.schema());
+  }
+
+  @Override
+  public Collection<String> names(Dataset<Row> records, Mentions wanted) {
+    return List.of(rows.columns());
+  }
+
+  @Override
+  public Function<Dataset<Row>, Result> results(Dataset<Row> sample) {
+    return part ->
+        new Result() {
+          @Override
+          public Dataset<Row> table() {
+            return converted(part, int96AsText);
+          }
+
+          @Override
+          public Dataset<Row> tableForText() {
+            return converted(part, true);
+          }
+
+          @Override
+          public Optional<PartFiles<?>> parquet() {
+            return Optional.of(copy(part));
+          }
+        };
+  }
+
+  private Dataset<Row> converted(Dataset<Row> part, boolean asText) {
+    Dataset<Row> read = Frames.unpack(part);
+    return Frames.project(read, meant(read, asText));
+  }
+
+  private PartFiles<InternalRow> copy(Dataset<Row> part) {
+    StructType record = (StructType) part.schema().apply(0).dataType();
+    StructType added =
+        new StructType(Arrays.copyOfRange(part.schema().fields(), 1, part.schema().size()));
+    StructType columns = Frames.joined(record, added);
+    SQLConf conf = spark.sessionState().conf();
+    List<Type> fields = new ArrayList<>(schema.getFields());
+    fields.replaceAll(this::writable);
+    Arrays.stream(columns.fields())
+        .skip(fields.size())
+        .forEach(
+            extra ->
+                fields.add(
+                    new SparkToParquetSchemaConverter(conf)
+                        .convert(new StructType().add(extra))
+                        .getType(0)));
+    return RowWriter.files(
+        Frames.rows(part).map(row -> withAdded(row, record.size(), added)),
+        columns,
+        new MessageType(schema.getName(), fields),
+        FooterMetadata.of(footers, schema, columns, raw.anyIn(schema), notes),
+        CompressionCodecName.fromConf(
+            new ParquetOptions(Scala.map(Map.<String, String>of()), conf)
+                .compressionCodecClassName()));
+  }
+
+  /** Parquet's library marks an INTERVAL so that pyarrow reads every value as NULL. */
+  private Type writable(Type column) {
+    if (!column.isPrimitive()) {
+      return column
+          .asGroupType()
+          .withNewFields(column.asGroupType().getFields().stream().map(this::writable).toList());
+    } else if (column.getLogicalTypeAnnotation()
+        instanceof LogicalTypeAnnotation.IntervalLogicalTypeAnnotation) {
+      notes.accept(
+          "the INTERVAL column '%s' is written as its 12 bytes, without that label"
+              .formatted(column.getName()));
+      return raw.bare(column);
+    }
+    return column;
+  }
+
+  private static InternalRow withAdded(InternalRow row, int width, StructType added) {
+    Object[] values = new Object[added.size()];
+    Arrays.setAll(values, i -> row.get(1 + i, added.apply(i).dataType()));
+    return new JoinedRow(row.getStruct(0, width), new GenericInternalRow(values));
+  }
+
+  private List<NamedExpression> meant(Dataset<Row> read, boolean asText) {
+    List<NamedExpression> columns = new ArrayList<>(Frames.columns(read));
+    for (int i = 0; i < schema.getFieldCount(); i++) {
+      columns.set(
+          i,
+          Meanings.of(
+              (Attribute) columns.get(i), schema.getType(i), raw, asText, footers.get(0).file()));
+    }
+    return columns;
+  }
+
+  /** Takes a column's type from Spark's metadata where it can, which knows more than Parquet's. */
+  private StructType columns(ParquetToSparkSchemaConverter converter) {
+    Footers.Footer first = footers.get(0);
+    Map<String, StructField> stated = new HashMap<>();
+    try {
+      String json = first.metadata().get(FooterMetadata.SPARK_SCHEMA);
+      for (StructField field :
+          json == null ? new StructField[0] : ((StructType) DataType.fromJson(json)).fields()) {
+        stated.put(field.name(), field);
+      }
+    } catch (Exception fromAnotherSpark) {
+      stated.clear();
+    }
+    List<StructField> columns = new ArrayList<>();
+    for (Type column : schema.getFields()) {
+      String name = column.getName();
+      boolean isStated =
+          stated.containsKey(name)
+              && !raw.anyIn(column)
+              && first.schema().containsField(name)
+              && first.schema().getType(name).equals(column);
+      columns.add(
+          isStated
+              ? stated.get(name)
+              : converter.convert(new MessageType("one", raw.bare(column))).apply(0));
+    }
+    return DataTypes.createStructType(columns).asNullable();
+  }
+
+  /** Where one column is INT96 in some files alone, Spark has to read all as its timestamps. */
+  private boolean mayHaveNanoseconds() {
+    Function<MessageType, List<String>> int96s =
+        type ->
+            type.getColumns().stream()
+                .filter(
+                    leaf ->
+                        leaf.getPrimitiveType().getPrimitiveTypeName() == PrimitiveTypeName.INT96)
+                .map(leaf -> leaf.getPath()[0].toLowerCase(Locale.ROOT))
+                .toList();
+    boolean any =
+        footers.stream()
+            .anyMatch(
+                footer ->
+                    !footer.metadata().containsKey(FooterMetadata.SPARK_VERSION)
+                        && !int96s.apply(footer.schema()).isEmpty());
+    List<String> kept = int96s.apply(schema);
+    if (any
+        && !footers.stream().allMatch(footer -> kept.containsAll(int96s.apply(footer.schema())))) {
+      notes.accept("a timestamp is INT96 in only some files, so all are read to the microsecond");
+      return false;
+    }
+    return any;
+  }
+}

@@ -1,0 +1,170 @@
+package io.reservoir.spark.internal.job.parquet;
+
+import io.reservoir.spark.internal.job.files.InputPaths;
+import java.util.ArrayList;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Locale;
+import java.util.Map;
+import java.util.Objects;
+import java.util.Set;
+import java.util.function.Function;
+import java.util.stream.Stream;
+import org.apache.parquet.schema.GroupType;
+import org.apache.parquet.schema.MessageType;
+import org.apache.parquet.schema.PrimitiveType;
+import org.apache.parquet.schema.Type;
+import org.apache.parquet.schema.Type.Repetition;
+import org.apache.parquet.schema.Types;
+import org.apache.spark.sql.catalyst.expressions.Cast;
+import org.apache.spark.sql.execution.datasources.parquet.ParquetToSparkSchemaConverter;
+import org.apache.spark.sql.execution.datasources.parquet.SparkToParquetSchemaConverter;
+import org.apache.spark.sql.internal.SQLConf;
+import org.apache.spark.sql.types.DataType;
+import org.apache.spark.sql.types.DataTypes;
+import org.apache.spark.sql.types.IntegralType;
+import org.apache.spark.sql.types.StructField;
+import org.apache.spark.sql.types.StructType;
+
+/** Joins the schemas of Parquet files into one that has every column. */
+final class SchemaUnion {
+  private final Footers.Footer first;
+  private final Footers.Footer other;
+  private final ParquetToSparkSchemaConverter spark;
+
+  private SchemaUnion(
+      Footers.Footer first, Footers.Footer other, ParquetToSparkSchemaConverter spark) {
+    this.first = first;
+    this.other = other;
+    this.spark = spark;
+  }
+
+  static MessageType of(List<Footers.Footer> footers, ParquetToSparkSchemaConverter spark) {
+    MessageType all = footers.get(0).schema();
+    for (Footers.Footer footer : footers) {
+      if (!footer.schema().equals(all)) {
+        all =
+            new MessageType(
+                all.getName(),
+                new SchemaUnion(footers.get(0), footer, spark).fields(all, footer.schema(), ""));
+      }
+    }
+    return all;
+  }
+
+  /** Matches names as Spark does: in any case, unless one file tells them apart by it. */
+  private List<Type> fields(GroupType a, GroupType b, String path) {
+    boolean byCase =
+        Stream.of(a, b)
+            .anyMatch(
+                group ->
+                    group.getFields().stream()
+                            .map(field -> field.getName().toLowerCase(Locale.ROOT))
+                            .distinct()
+                            .count()
+                        < group.getFieldCount());
+    Function<Type, String> key =
+        field -> byCase ? field.getName() : field.getName().toLowerCase(Locale.ROOT);
+    Map<String, Type> rest = new LinkedHashMap<>();
+    b.getFields().forEach(field -> rest.put(key.apply(field), field));
+    List<Type> fields = new ArrayList<>();
+    for (Type field : a.getFields()) {
+      Type same = rest.remove(key.apply(field));
+      fields.add(same == null ? optional(field) : union(field, same, path + field.getName()));
+    }
+    rest.values().forEach(field -> fields.add(optional(field)));
+    return fields;
+  }
+
+  private Type union(Type a, Type b, String path) {
+    if (a.equals(b)) {
+      return a;
+    } else if (path.indexOf('.') < 0 && (RawLeaves.isNull(a) || RawLeaves.isNull(b))) {
+      return optional(RawLeaves.isNull(a) ? b : a);
+    } else if (a.isPrimitive() != b.isPrimitive()
+        || a.isRepetition(Repetition.REPEATED) != b.isRepetition(Repetition.REPEATED)) {
+      throw conflict(a, b, path);
+    }
+    Type both;
+    if (a.isPrimitive()) {
+      both = wider(a.asPrimitiveType(), b.asPrimitiveType(), path);
+    } else if (a.getLogicalTypeAnnotation() == null
+        && b.getLogicalTypeAnnotation() == null
+        && !a.isRepetition(Repetition.REPEATED)) {
+      both = a.asGroupType().withNewFields(fields(a.asGroupType(), b.asGroupType(), path + "."));
+    } else if (a.asGroupType().getFieldCount() == b.asGroupType().getFieldCount()) {
+      // Writers give the insides of lists and maps different names.
+      List<Type> inside = new ArrayList<>();
+      for (Type field : a.asGroupType().getFields()) {
+        inside.add(
+            union(field, b.asGroupType().getType(inside.size()), path + "." + field.getName()));
+      }
+      both = a.asGroupType().withNewFields(inside);
+    } else {
+      throw conflict(a, b, path);
+    }
+    return a.getRepetition() == b.getRepetition() ? both : optional(both);
+  }
+
+  /** Returns a type that holds the values of both, and into which Spark reads both. */
+  private Type wider(PrimitiveType a, PrimitiveType b, String path) {
+    RawLeaves raw = new RawLeaves(false);
+    if (a.getPrimitiveTypeName() == b.getPrimitiveTypeName()
+        && a.getTypeLength() == b.getTypeLength()
+        && Objects.equals(a.getLogicalTypeAnnotation(), b.getLogicalTypeAnnotation())) {
+      return a;
+    } else if (!raw.isRaw(a) && !raw.isRaw(b)) {
+      DataType ofA = sparkType(a);
+      DataType ofB = sparkType(b);
+      DataType both = Cast.canUpCast(ofA, ofB) ? ofB : ofA;
+      if (ofA.equals(ofB)
+          || (ofA instanceof IntegralType && ofB instanceof IntegralType)
+          || Set.of(ofA, ofB).equals(Set.of(DataTypes.FloatType, DataTypes.DoubleType))) {
+        StructField field =
+            DataTypes.createStructField(a.getName(), both, !a.isRepetition(Repetition.REQUIRED));
+        return repeated(
+            new SparkToParquetSchemaConverter(SQLConf.get())
+                .convert(new StructType().add(field))
+                .getType(0),
+            a.getRepetition());
+      }
+    }
+    throw conflict(a, b, path);
+  }
+
+  private DataType sparkType(Type leaf) {
+    return spark
+        .convert(new MessageType("leaf", repeated(leaf, Repetition.OPTIONAL)))
+        .apply(0)
+        .dataType();
+  }
+
+  private IllegalArgumentException conflict(Type a, Type b, String path) {
+    return new IllegalArgumentException(
+        "the column '%s' is '%s' in %s, but '%s' in %s or another file. Sample those files apart, or cast the column in reservoir sql"
+            .formatted(
+                path,
+                b.toString().replaceAll("\\s+", " "),
+                InputPaths.shown(other.file()),
+                a.toString().replaceAll("\\s+", " "),
+                InputPaths.shown(first.file())));
+  }
+
+  private static Type optional(Type field) {
+    return field.isRepetition(Repetition.REQUIRED) ? repeated(field, Repetition.OPTIONAL) : field;
+  }
+
+  private static Type repeated(Type field, Repetition repetition) {
+    Type copy =
+        field.isPrimitive()
+            ? Types.primitive(field.asPrimitiveType().getPrimitiveTypeName(), repetition)
+                .length(field.asPrimitiveType().getTypeLength())
+                .as(field.getLogicalTypeAnnotation())
+                .named(field.getName())
+            : Types.buildGroup(repetition)
+                .as(field.getLogicalTypeAnnotation())
+                .addFields(field.asGroupType().getFields().toArray(Type[]::new))
+                .named(field.getName());
+    return field.getId() == null ? copy : copy.withId(field.getId().intValue());
+  }
+}

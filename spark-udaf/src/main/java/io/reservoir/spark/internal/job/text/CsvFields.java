@@ -1,0 +1,221 @@
+package io.reservoir.spark.internal.job.text;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import java.io.IOException;
+import java.io.InputStream;
+import java.util.Arrays;
+import java.util.List;
+import org.apache.spark.unsafe.types.UTF8String;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Splits CSV into records and fields, strictly. A field that is empty and not quoted is null.
+ *
+ * <p>Spark's parser will not do for a sample that must equal its input: it knows one kind of line
+ * end for a file, rewrites those inside quotes, and makes the best of broken quoting in silence.
+ */
+abstract class CsvFields extends Records {
+  static final int MOST_FIELDS = 100_000;
+
+  private static final String UNCLOSED =
+      "a quote is never closed. If quotes mean nothing here, pass --option quote=";
+
+  private enum Kind {
+    PLAIN,
+    QUOTED,
+    ESCAPED
+  }
+
+  private final byte[] separator;
+  private final byte[] quote;
+  private final byte[] escape;
+  private final boolean skipsSpaces;
+
+  /** The bytes that may end a field, outside quotes and inside. */
+  private final boolean[] stopsPlain = new boolean[256];
+
+  private final boolean[] stopsQuoted = new boolean[256];
+  private int[] bounds = new int[32];
+  private byte[] kinds = new byte[16];
+  private boolean inQuotes;
+
+  /** The fields of the latest split, and the line breaks inside them. */
+  int count;
+
+  int breaks;
+
+  CsvFields(InputStream in, int separatorCharacter, TextOptions options) {
+    super(in);
+    separator = encoded(separatorCharacter);
+    quote = encoded(options.quote());
+    escape = encoded(options.escape() == options.quote() ? TextOptions.NONE : options.escape());
+    skipsSpaces = separatorCharacter != ' ';
+    for (boolean[] stops : List.of(stopsPlain, stopsQuoted)) {
+      Arrays.fill(stops, 0x80, 0x100, true);
+      stops[0] = stops['\n'] = stops['\r'] = true;
+    }
+    stopsPlain[separator[0] & 0xff] =
+        stopsQuoted[quote[0] & 0xff] = stopsQuoted[escape[0] & 0xff] = true;
+  }
+
+  /** Finds the fields of the record at a position, and returns where its line ends. */
+  final int split(int from) throws IOException {
+    byte[] window = bytes;
+    boolean[] stops = stopsPlain;
+    count = 0;
+    breaks = 0;
+    for (int i = from; ; i += separator.length) {
+      int first = i;
+      while (window[i] == ' ' && skipsSpaces) {
+        i++;
+      }
+      if (is(quote, i)) {
+        i = quoted(i + quote.length);
+      } else {
+        while (true) {
+          while (!stops[window[i] & 0xff]) {
+            i++;
+          }
+          if (is(separator, i) || endsLine(i)) {
+            break;
+          }
+          i = window[i] < 0 ? pastCharacter(i) : i + 1;
+        }
+        add(first, i, Kind.PLAIN);
+      }
+      if (!is(separator, i)) {
+        return i;
+      }
+    }
+  }
+
+  /** Returns a field of the latest split. */
+  final @Nullable UTF8String field(int number) {
+    if (number >= count) {
+      return null;
+    }
+    int from = bounds[2 * number];
+    int to = bounds[2 * number + 1];
+    if (kinds[number] != Kind.ESCAPED.ordinal()) {
+      return from == to && kinds[number] == Kind.PLAIN.ordinal() ? null : text(from, to);
+    }
+    byte[] value = new byte[to - from];
+    int length = 0;
+    for (int i = from; i < to; ) {
+      int skipped = escapeAt(i);
+      value[length++] = bytes[i + skipped];
+      i += skipped + 1;
+    }
+    return UTF8String.fromBytes(value, 0, length);
+  }
+
+  /** Returns whether the latest split has only separators and spaces. */
+  final boolean isBlank() {
+    for (int i = 0; i < count; i++) {
+      int from = bounds[2 * i];
+      int to = bounds[2 * i + 1];
+      if (kinds[i] != Kind.PLAIN.ordinal()
+          || (from < to && (bytes[from] > ' ' || !text(from, to).toString().isBlank()))) {
+        return false;
+      }
+    }
+    return true;
+  }
+
+  /** Returns where the line at a position ends, whatever its quotes. */
+  final int endOfLine(int from) throws IOException {
+    int i = from;
+    while (!endsLine(i)) {
+      i = bytes[i] < 0 ? pastCharacter(i) : i + 1;
+    }
+    return i;
+  }
+
+  @Override
+  final String whyTooLong() {
+    return inQuotes ? ". It may be that " + UNCLOSED : "";
+  }
+
+  private int quoted(int first) throws IOException {
+    byte[] window = bytes;
+    boolean[] stops = stopsQuoted;
+    Kind kind = Kind.QUOTED;
+    int i = first;
+    inQuotes = true;
+    while (true) {
+      while (!stops[window[i] & 0xff]) {
+        i++;
+      }
+      require(i + LOOKAHEAD / 2);
+      if (i == limit) {
+        throw new Malformed(UNCLOSED);
+      }
+      int skipped = escapeAt(i);
+      if (skipped > 0) {
+        kind = Kind.ESCAPED;
+        i += skipped;
+      } else if (is(quote, i)) {
+        break;
+      } else if (window[i] == '\n' || (window[i] == '\r' && window[i + 1] != '\n')) {
+        breaks++;
+      }
+      i = window[i] < 0 ? pastCharacter(i) : i + 1;
+    }
+    inQuotes = false;
+    add(first, i, kind);
+    i += quote.length;
+    while (window[i] == ' ' && skipsSpaces) {
+      i++;
+    }
+    if (!is(separator, i) && !endsLine(i)) {
+      require(i + 3);
+      throw new Malformed(
+          "text follows a closing quote. If a backslash escapes quotes here, pass --option"
+              + " 'escape=\\'; if quotes mean nothing, pass --option quote=");
+    }
+    return i;
+  }
+
+  /** Returns the length of what makes the next character stand for itself, or 0. */
+  private int escapeAt(int i) {
+    if (is(quote, i)) {
+      return is(quote, i + quote.length) ? quote.length : 0;
+    }
+    return is(escape, i) && (is(quote, i + escape.length) || is(escape, i + escape.length))
+        ? escape.length
+        : 0;
+  }
+
+  private void add(int from, int to, Kind kind) throws Malformed {
+    if (count == kinds.length) {
+      if (count == MOST_FIELDS) {
+        throw new Malformed("a row has more than 100,000 fields, which is the limit");
+      }
+      kinds = Arrays.copyOf(kinds, Math.min(MOST_FIELDS, 2 * count));
+      bounds = Arrays.copyOf(bounds, 2 * kinds.length);
+    }
+    bounds[2 * count] = from;
+    bounds[2 * count + 1] = to;
+    kinds[count++] = (byte) kind.ordinal();
+  }
+
+  private boolean endsLine(int i) {
+    require(i);
+    return i == limit || bytes[i] == '\n' || bytes[i] == '\r';
+  }
+
+  private boolean is(byte[] character, int i) {
+    return bytes[i] == character[0]
+        && i < limit
+        && (character.length == 1
+            || Arrays.equals(bytes, i, i + character.length, character, 0, character.length));
+  }
+
+  /** No character is two bytes that UTF-8 never has. */
+  private static byte[] encoded(int character) {
+    return character == TextOptions.NONE
+        ? new byte[] {-1, -1}
+        : Character.toString(character).getBytes(UTF_8);
+  }
+}

@@ -1,0 +1,187 @@
+package io.reservoir.spark.internal.job.text;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import io.reservoir.spark.internal.catalyst.Frames;
+import io.reservoir.spark.internal.catalyst.Scala;
+import io.reservoir.spark.internal.catalyst.Trees;
+import io.reservoir.spark.internal.job.files.Folders;
+import io.reservoir.spark.internal.job.files.Format;
+import io.reservoir.spark.internal.job.files.InputPaths;
+import io.reservoir.spark.internal.job.input.Mentions;
+import io.reservoir.spark.internal.job.output.CsvWriter;
+import io.reservoir.spark.internal.job.output.Lines;
+import io.reservoir.spark.internal.job.output.Result;
+import java.io.IOException;
+import java.io.InputStream;
+import java.util.Arrays;
+import java.util.Collection;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Locale;
+import java.util.Map;
+import java.util.Optional;
+import java.util.function.Function;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.fs.FileStatus;
+import org.apache.spark.api.java.JavaRDD;
+import org.apache.spark.sql.Dataset;
+import org.apache.spark.sql.Row;
+import org.apache.spark.sql.catalyst.expressions.UnsafeRow;
+import org.apache.spark.sql.connector.read.Scan;
+import org.apache.spark.sql.types.StructType;
+import org.apache.spark.unsafe.types.UTF8String;
+import org.jspecify.annotations.Nullable;
+
+/** CSV and TSV. Files may differ in their dialect and in the order of their columns. */
+final class CsvInput extends TextInput {
+  private final CsvLayout layout;
+  private final StructType folders;
+  private final Map<String, String> given;
+
+  CsvInput(Folders files, TextOptions options, Map<String, String> given, Configuration hadoop)
+      throws IOException {
+    super(files, options);
+    this.given = given;
+    layout = firstLayout(files.files(), options, hadoop);
+    folders = files.columns(layout.columns());
+  }
+
+  @Override
+  public Dataset<Row> table() {
+    if (layout.columns().size() > JsonType.MOST_FIELDS) {
+      throw new IllegalArgumentException(
+          "the input has %,d columns, and the limit for a table is 20,000"
+              .formatted(layout.columns().size()));
+    }
+    Dataset<Row> text = scan(Mentions.ALL).columns();
+    return TextOptions.flag(given, TextOptions.INFER, true)
+        ? LosslessTypes.of(text, layout.columns().size())
+        : text;
+  }
+
+  @Override
+  public Scan scan(Mentions wanted) {
+    List<String> names = layout.columns();
+    return new Scan(
+        open(
+            new Reading(names),
+            offered(names, wanted),
+            folders,
+            (i, text) -> Trees.alias(text, names.get(i))),
+        Frames.joined(ofText(names), folders));
+  }
+
+  @Override
+  public Collection<String> names(Dataset<Row> records, Mentions wanted) {
+    return Scala.concat(layout.columns(), List.of(folders.fieldNames()));
+  }
+
+  @Override
+  public Function<Dataset<Row>, Result> results(Dataset<Row> sample) {
+    PackedRows rows = PackedRows.of(sample, layout.columns().size(), folders);
+    return part ->
+        new Result() {
+          @Override
+          public Dataset<Row> table() {
+            return rows.table(part, layout.columns(), options.nullValue());
+          }
+
+          @Override
+          public Optional<Lines> lines(Format format) {
+            return format == Format.CSV || format == Format.TSV
+                ? Optional.of(
+                    new Lines(
+                        header(format, rows),
+                        CsvInput.lines(
+                            part,
+                            rows,
+                            new CsvWriter(format),
+                            format == format() ? null : options.nullValue())))
+                : Optional.empty();
+          }
+        };
+  }
+
+  private byte @Nullable [] header(Format format, PackedRows rows) {
+    CsvWriter csv = new CsvWriter(format);
+    List<String> extras = List.of(rows.extras().fieldNames());
+    if (!options.header()) {
+      return format == format() ? null : csv.header(Scala.concat(layout.columns(), extras));
+    } else if (format == Format.TSV
+        && format() == format
+        && layout.separator() == '\t'
+        && layout.headerLine() != null) {
+      return csv.extend(
+          layout.headerLine().getBytes(UTF_8),
+          extras.stream().map(UTF8String::fromString).toList());
+    }
+    return csv.header(Scala.concat(layout.written(), extras));
+  }
+
+  private static JavaRDD<byte[]> lines(
+      Dataset<Row> part, PackedRows rows, CsvWriter csv, @Nullable String nullValue) {
+    return Frames.rows(part)
+        .map(
+            row -> {
+              byte[] record = row.getBinary(0);
+              UnsafeRow fields = rows.fields(record);
+              List<@Nullable UTF8String> extras = rows.extraTexts(row, fields);
+              byte[] tail = csv.format() == Format.TSV ? Packed.tail(record) : new byte[0];
+              if (tail.length > 0
+                  && (extras.isEmpty() || tail[tail.length - 1] == CsvRecords.EXACT)) {
+                return csv.extend(Arrays.copyOf(tail, tail.length - 1), extras);
+              }
+              return csv.line(
+                  rows.width() + extras.size(),
+                  i ->
+                      i < rows.width()
+                          ? PackedRows.field(fields, i, nullValue)
+                          : extras.get(i - rows.width()));
+            });
+  }
+
+  private static CsvLayout firstLayout(
+      List<FileStatus> files, TextOptions options, Configuration hadoop) throws IOException {
+    for (FileStatus file : files) {
+      CsvLayout layout = CsvLayout.of(new TextFile(file.getPath(), hadoop, options));
+      if (!layout.columns().isEmpty()) {
+        return layout;
+      }
+    }
+    throw new IllegalArgumentException(
+        InputPaths.shown(files.get(0).getPath()) + " is empty: it has no header");
+  }
+
+  private record Reading(List<String> columns) implements TextSource.Reading {
+    @Override
+    public Records open(
+        TextFile file, InputStream slice, boolean isTop, boolean isWholeFile, int[] wanted)
+        throws IOException {
+      CsvLayout own = CsvLayout.of(file);
+      Map<String, Integer> places = new HashMap<>();
+      own.columns().forEach(name -> places.put(name.toLowerCase(Locale.ROOT), places.size()));
+      int[] fields =
+          columns.stream()
+              .mapToInt(name -> places.getOrDefault(name.toLowerCase(Locale.ROOT), -1))
+              .toArray();
+      if (own.columns().equals(columns)) {
+        Arrays.setAll(fields, i -> i);
+      } else if (!places.isEmpty()
+          && (own.columns().size() != places.size()
+              || places.size() != columns.size()
+              || Arrays.stream(fields).anyMatch(place -> place < 0))) {
+        throw new IllegalArgumentException(
+            "%s has the columns %s, but the first file has %s. To read only some files, pass --option 'pathGlobFilter=PATTERN'"
+                .formatted(file, own.columns(), columns));
+      }
+      return new CsvRecords(slice, own.separator(), isTop ? own.linesAbove() : 0, file.options)
+          .asRows(isTop && file.options.header(), fields, wanted);
+    }
+
+    @Override
+    public int width() {
+      return columns.size();
+    }
+  }
+}

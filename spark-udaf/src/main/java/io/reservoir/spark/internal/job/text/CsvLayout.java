@@ -1,0 +1,207 @@
+package io.reservoir.spark.internal.job.text;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import io.reservoir.spark.internal.job.files.Format;
+import java.io.BufferedInputStream;
+import java.io.BufferedReader;
+import java.io.IOException;
+import java.io.InputStream;
+import java.io.InputStreamReader;
+import java.io.Serializable;
+import java.util.ArrayList;
+import java.util.Collections;
+import java.util.Comparator;
+import java.util.List;
+import java.util.Objects;
+import java.util.Set;
+import java.util.TreeSet;
+import java.util.regex.Matcher;
+import java.util.regex.Pattern;
+import java.util.stream.IntStream;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * What the top of a CSV file says: its separator and its columns.
+ *
+ * @param linesAbove the lines to pass over before the header
+ * @param columns their names, trimmed; none for an empty file
+ * @param written those names, but empty where the header has none
+ * @param headerLine the header as it stands, if it has just those fields
+ */
+record CsvLayout(
+    int separator,
+    int linesAbove,
+    List<String> columns,
+    List<String> written,
+    @Nullable String headerLine)
+    implements Serializable {
+  static final String SKIP_TITLE =
+      "If a title stands above the header, pass --option skipRows=N with its number of lines";
+
+  private static final String SEPARATORS = ",;\t|";
+  private static final int RECORDS_TO_JUDGE_BY = 20;
+  private static final Pattern HINT = Pattern.compile("(?i)\"?sep=(.)\"?[,;\t]*");
+  private static final Pattern SPACES = Pattern.compile("^[\\h\\v]+|[\\h\\v]+$");
+
+  /** The first records of a file, as one separator splits them. */
+  private static final class Trial {
+    final int separator;
+    final List<Integer> widths = new ArrayList<>();
+    final List<@Nullable String> header = new ArrayList<>();
+    String headerLine = "";
+    @Nullable RuntimeException fault;
+
+    /** Where the second record is, and its fields up to the last that has a value. */
+    long secondLine;
+
+    int secondFilled;
+
+    /** Stops at a fault: a wrong separator breaks the quoting, and a real fault shows later. */
+    Trial(TextFile file, InputStream top, int separator, int linesAbove) throws IOException {
+      this.separator = separator;
+      top.reset();
+      CsvRecords records = new CsvRecords(top, separator, linesAbove, file.options);
+      try {
+        // Past one large record, more would cost more than they tell.
+        while (widths.size() < RECORDS_TO_JUDGE_BY
+            && (widths.size() < 2 || records.bytes.length < 1 << 22)
+            && records.next()) {
+          widths.add(records.count);
+          for (int i = 0; i < records.count && widths.size() <= 2; i++) {
+            if (widths.size() == 1) {
+              header.add(Objects.toString(records.field(i), null));
+            } else if (records.field(i) != null) {
+              secondFilled = i + 1;
+              secondLine = records.line - 1 - records.breaks;
+            }
+          }
+          headerLine =
+              widths.size() == 1 ? records.text(records.start, records.end).toString() : headerLine;
+        }
+      } catch (Records.Malformed broken) {
+        if (records.count == CsvFields.MOST_FIELDS && widths.isEmpty()) {
+          throw file.explain(records.line, broken);
+        }
+        fault = file.explain(records.line, broken);
+      } catch (IOException unreadable) {
+        throw file.explain(records.line, unreadable);
+      }
+    }
+
+    int width() {
+      return header.size();
+    }
+
+    /** Returns whether the records from one on all have the same number of fields, above one. */
+    boolean isEvenFrom(int first) {
+      return widths.size() > first
+          && widths.stream().skip(first).allMatch(n -> n > 1 && n.equals(widths.get(first)));
+    }
+  }
+
+  static CsvLayout of(TextFile file) throws IOException {
+    // Opening a file again is slow on an object store, so its top is kept.
+    try (InputStream top = new BufferedInputStream(file.slice(0, Long.MAX_VALUE))) {
+      top.mark(Integer.MAX_VALUE);
+      return of(file, top);
+    }
+  }
+
+  private static CsvLayout of(TextFile file, InputStream top) throws IOException {
+    TextOptions options = file.options;
+    int linesAbove = options.skipRows();
+    int stated = options.separator();
+    Matcher hint = HINT.matcher(startOfLine(top, linesAbove));
+    if (hint.matches()) {
+      linesAbove++;
+      stated = stated == TextOptions.NONE ? hint.group(1).charAt(0) : stated;
+    }
+    boolean isTsv = options.format() == Format.TSV;
+    List<Trial> trials = new ArrayList<>();
+    for (int separator :
+        stated != TextOptions.NONE
+            ? new int[] {stated}
+            : ((isTsv ? "\t" : "") + SEPARATORS).chars().distinct().toArray()) {
+      trials.add(new Trial(file, top, separator, linesAbove));
+    }
+    Trial first = trials.get(0);
+    // A file that is named as TSV and has tabs is not split at the commas in its text.
+    Trial best =
+        isTsv && (first.width() > 1 || first.fault != null)
+            ? first
+            : Collections.max(
+                trials,
+                Comparator.comparing((Trial t) -> t.isEvenFrom(0)).thenComparing(Trial::width));
+    if (best.width() == 0 && best.fault != null) {
+      throw best.fault;
+    } else if (best.width() == 1
+        && stated == TextOptions.NONE
+        && trials.stream()
+            .anyMatch(trial -> trial.isEvenFrom(Math.max(1, trial.widths.size() / 2)))) {
+      throw new IllegalArgumentException(
+          "%s: its first line has one field, and later ones have more. %s. If it has one column, pass a separator that it lacks, such as --option 'sep=|'"
+              .formatted(file, SKIP_TITLE));
+    }
+    List<String> written = written(file, best.header);
+    if (best.secondFilled > written.size() && options.mode() != TextOptions.Mode.DROPMALFORMED) {
+      throw file.explain(best.secondLine, CsvRecords.misfit(best.widths.get(1), written.size()));
+    }
+    List<String> columns =
+        IntStream.range(0, written.size())
+            .mapToObj(i -> written.get(i).isEmpty() ? "_c" + i : written.get(i))
+            .toList();
+    return new CsvLayout(
+        best.separator,
+        linesAbove,
+        columns,
+        written,
+        written.size() == best.width() ? best.headerLine : null);
+  }
+
+  /** Returns as much of a line as a hint could take, or nothing where the text is unreadable. */
+  private static String startOfLine(InputStream top, int linesAbove) {
+    BufferedReader text = new BufferedReader(new InputStreamReader(top, UTF_8), 1 << 10);
+    StringBuilder line = new StringBuilder();
+    try {
+      int left = linesAbove;
+      for (int c = text.read(), before = 0;
+          c >= 0 && left >= 0 && line.length() < 1 << 17;
+          before = c, c = text.read()) {
+        if (c == '\r' || c == '\n') {
+          left -= c == '\n' && before == '\r' ? 0 : 1;
+        } else if (left == 0) {
+          line.append((char) c);
+        }
+      }
+    } catch (IOException shownByTheTrials) {
+      return "";
+    }
+    return line.toString();
+  }
+
+  private static List<String> written(TextFile file, List<@Nullable String> header) {
+    List<String> names = new ArrayList<>();
+    Set<String> seen = new TreeSet<>(String.CASE_INSENSITIVE_ORDER);
+    for (String field : header) {
+      String name =
+          field == null || !file.options.header() ? "" : SPACES.matcher(field).replaceAll("");
+      if (!name.isEmpty() && !seen.add(name)) {
+        throw new IllegalArgumentException(
+            "%s: the header has the column '%s' twice. Rename one, or if the file has no header, pass --option header=false"
+                .formatted(file, name));
+      }
+      names.add(name);
+    }
+    // Spreadsheets pad lines with separators. A row with a value there will be too long.
+    while (file.options.header() && names.size() > 1 && header.get(names.size() - 1) == null) {
+      names.remove(names.size() - 1);
+    }
+    if (file.options.header() && seen.size() * 2 < names.size()) {
+      throw new IllegalArgumentException(
+          "%s: the header names only %d of %d columns. %s"
+              .formatted(file, seen.size(), names.size(), SKIP_TITLE));
+    }
+    return names;
+  }
+}

@@ -1,0 +1,138 @@
+package io.reservoir.spark.internal.job.text;
+
+import io.reservoir.spark.internal.job.files.Format;
+import java.io.IOException;
+import java.io.InputStream;
+import java.io.UncheckedIOException;
+import java.util.Arrays;
+import java.util.stream.IntStream;
+import org.apache.spark.unsafe.types.UTF8String;
+import org.jspecify.annotations.Nullable;
+
+/** The rows of a CSV or TSV file that have more than separators and spaces. */
+final class CsvRecords extends CsvFields {
+  /**
+   * The last byte of a TSV record's tail: whether the line before it has just the header's fields.
+   */
+  static final byte EXACT = 1;
+
+  private final TextOptions options;
+  private final @Nullable UTF8String nullValue;
+  private final boolean hasTabs;
+  private int linesAbove;
+  private boolean headerIsAhead;
+  private int width;
+  private int[] fieldOfColumn = {};
+  private int[] fieldOfWanted = {};
+  private boolean keepsLines;
+
+  /** Creates records of any width, after some lines. */
+  CsvRecords(InputStream in, int separator, int linesAbove, TextOptions options) {
+    super(in, separator, options);
+    this.options = options;
+    this.linesAbove = linesAbove;
+    this.nullValue = UTF8String.fromString(options.nullValue());
+    this.hasTabs = separator == '\t';
+  }
+
+  /**
+   * Makes these the rows of a table.
+   *
+   * @param fields for each of the table's columns, its place in this file
+   * @param wanted the numbers of the table's columns to read
+   */
+  CsvRecords asRows(boolean skipHeader, int[] fields, int[] wanted) {
+    headerIsAhead = skipHeader;
+    width = fields.length;
+    fieldOfColumn = fields;
+    fieldOfWanted = Arrays.stream(wanted).map(column -> fields[column]).toArray();
+    keepsLines =
+        options.format() == Format.TSV
+            && hasTabs
+            && IntStream.range(0, width).allMatch(i -> fields[i] == i);
+    return this;
+  }
+
+  @Override
+  boolean scan() throws IOException {
+    while (at < limit) {
+      boolean isAbove = linesAbove > 0;
+      int lineEnd = isAbove ? endOfLine(at) : split(at);
+      int next = pastLineEnd(lineEnd);
+      boolean isRow = !isAbove && !isBlank();
+      if (isAbove) {
+        linesAbove--;
+        start = at;
+        end = lineEnd;
+      } else if (isRow && headerIsAhead) {
+        isRow = headerIsAhead = false;
+      } else if (isRow) {
+        isRow = width == 0 || fits(lineEnd);
+        start = at;
+        end = next > lineEnd + 1 ? lineEnd + 1 : lineEnd; // With the CR of a CRLF.
+      }
+      at = next;
+      line += 1 + (isAbove ? 0 : breaks);
+      if (isRow) {
+        return true;
+      }
+    }
+    return false;
+  }
+
+  @Override
+  @Nullable UTF8String wanted(int column) {
+    UTF8String value = field(fieldOfWanted[column]);
+    return value != null && value.equals(nullValue) ? null : value;
+  }
+
+  @Override
+  byte[] pack(int from, int to, Packed packed) {
+    try {
+      split(from);
+    } catch (IOException impossible) {
+      throw new UncheckedIOException(impossible); // The record has been split before.
+    }
+    byte[] tail = {};
+    if (keepsLines) {
+      tail = Arrays.copyOfRange(bytes, from, to + 1);
+      tail[to - from] = count == width ? EXACT : 0;
+    }
+    return packed.of(column -> field(fieldOfColumn[column]), tail);
+  }
+
+  /** Returns the error for a row that has too few or too many fields. */
+  static Malformed misfit(int fields, int width) {
+    return new Malformed(
+        "the row has %d fields, but the header has %d. %s. To leave such rows out, pass --option mode=DROPMALFORMED"
+            .formatted(
+                fields,
+                width,
+                fields < width
+                    ? "To fill short rows with NULL, pass --option mode=PERMISSIVE"
+                    : "A value that holds the separator needs quotes. " + CsvLayout.SKIP_TITLE));
+  }
+
+  private boolean fits(int lineEnd) throws Malformed {
+    if (breaks > 0 && hasTabs && width > 1 && !options.statesQuote() && eachLineIsARow(lineEnd)) {
+      throw new Malformed(
+          "quotes join %d lines, each of which could be a row. If they are rows, pass --option quote=; if they are one, --option 'quote=\"'"
+              .formatted(breaks + 1));
+    } else if (count == width
+        || (count < width
+            ? options.mode() == TextOptions.Mode.PERMISSIVE
+            : IntStream.range(width, count).allMatch(extra -> field(extra) == null))) {
+      return true;
+    } else if (options.mode() == TextOptions.Mode.DROPMALFORMED) {
+      return false;
+    }
+    throw misfit(count, width);
+  }
+
+  private boolean eachLineIsARow(int lineEnd) {
+    return text(at, lineEnd)
+        .toString()
+        .lines()
+        .allMatch(each -> each.chars().filter(c -> c == '\t').count() == width - 1);
+  }
+}

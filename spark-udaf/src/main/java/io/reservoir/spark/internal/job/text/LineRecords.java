@@ -1,0 +1,61 @@
+package io.reservoir.spark.internal.job.text;
+
+import java.io.IOException;
+import java.io.InputStream;
+import java.util.Arrays;
+import org.apache.spark.unsafe.types.UTF8String;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Lines of text. A carriage return before a line feed belongs to the record, but not to its value.
+ */
+final class LineRecords extends Records {
+  private final byte lineEnd;
+  private final @Nullable UTF8String nullValue;
+
+  LineRecords(InputStream in, TextFile file) {
+    super(in);
+    lineEnd = (byte) (file.endsLinesWithCr ? '\r' : '\n');
+    nullValue = UTF8String.fromString(file.options.nullValue());
+  }
+
+  @Override
+  boolean scan() throws IOException {
+    if (at == limit) {
+      return false;
+    }
+    byte[] window = bytes;
+    int i = at;
+    while (true) {
+      while (window[i] > '\r') {
+        i++;
+      }
+      if (i == limit || window[i] == lineEnd || window[i] == '\n') {
+        break;
+      }
+      i = window[i] < 0 ? pastCharacter(i) : i + 1;
+    }
+    int next = pastLineEnd(i);
+    start = at;
+    end = i;
+    at = next;
+    line++;
+    return true;
+  }
+
+  @Override
+  @Nullable UTF8String wanted(int column) {
+    UTF8String value = text(start, valueEnd(start, end));
+    return value.equals(nullValue) ? null : value;
+  }
+
+  @Override
+  byte[] pack(int from, int to, Packed packed) {
+    int valueEnd = valueEnd(from, to);
+    return packed.of(only -> text(from, valueEnd), Arrays.copyOfRange(bytes, valueEnd, to));
+  }
+
+  private int valueEnd(int from, int to) {
+    return to > from && bytes[to - 1] == '\r' ? to - 1 : to;
+  }
+}

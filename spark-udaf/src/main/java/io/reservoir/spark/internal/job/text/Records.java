@@ -1,0 +1,174 @@
+package io.reservoir.spark.internal.job.text;
+
+import java.io.IOException;
+import java.io.InputStream;
+import java.nio.charset.MalformedInputException;
+import org.apache.spark.unsafe.types.UTF8String;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Finds the records in a window of UTF-8 bytes. It checks each record and builds nothing, as most
+ * are never drawn. A record that the window cuts short is scanned again when there are more bytes.
+ */
+abstract class Records {
+  /** The most bytes in a record. A few copies of one fit a heap of 1 GB. */
+  static final int LONGEST = 64 << 20;
+
+  /** Ends a scan at the window's end. */
+  static final CutShort CUT_SHORT = new CutShort();
+
+  /** The most that a scan looks past a byte. */
+  static final int LOOKAHEAD = 16;
+
+  private static final int USUAL_WINDOW = 1 << 18;
+
+  private final InputStream in;
+  private @Nullable IOException unreadable;
+
+  /** The window. The byte at {@link #limit} is 0, which stops every loop. */
+  byte[] bytes = new byte[1 << 13];
+
+  int limit;
+
+  /** Whether the input ends where the window does. */
+  boolean ended;
+
+  /** Where the next scan starts, and on which line. */
+  int at;
+
+  long line = 1;
+
+  /** The bounds of the latest record. */
+  int start;
+
+  int end;
+
+  /** What is wrong with the text, and what mends it. */
+  static final class Malformed extends IOException {
+    private static final long serialVersionUID = 1;
+
+    Malformed(String causeAndCure) {
+      super(causeAndCure);
+    }
+  }
+
+  static final class CutShort extends RuntimeException {
+    private static final long serialVersionUID = 1;
+
+    private CutShort() {
+      super(null, null, false, false);
+    }
+  }
+
+  Records(InputStream in) {
+    this.in = in;
+  }
+
+  /** Moves past the next record, or returns false at the window's end, or throws CUT_SHORT. */
+  abstract boolean scan() throws IOException;
+
+  /** Returns one of the latest record's wanted fields, which may lie in the window. */
+  abstract @Nullable UTF8String wanted(int column);
+
+  /** Returns a record of the window as {@link Packed} bytes. */
+  abstract byte[] pack(int from, int to, Packed packed);
+
+  /** Says what may have made a record too long. */
+  String whyTooLong() {
+    return "";
+  }
+
+  /** Moves to the next record, if the window holds it. Earlier records stay in place. */
+  final boolean nextInWindow() throws IOException {
+    try {
+      boolean found = scan();
+      if (found && end - start > LONGEST) {
+        throw tooLong();
+      }
+      return found;
+    } catch (CutShort needsMore) {
+      return false;
+    }
+  }
+
+  /** Moves to the next record, if there is one. */
+  final boolean next() throws IOException {
+    while (!nextInWindow()) {
+      if (ended) {
+        return false;
+      }
+      refill();
+    }
+    return true;
+  }
+
+  /** Ends the scan unless the window holds what follows a position. */
+  final void require(int position) {
+    if (position >= limit && !ended) {
+      throw CUT_SHORT;
+    }
+  }
+
+  /** Checks the character that starts with a byte outside ASCII, and returns where it ends. */
+  final int pastCharacter(int first) throws MalformedInputException {
+    require(first + 3);
+    int lead = bytes[first] & 0xff;
+    int second = bytes[first + 1] & 0xff;
+    int length = lead < 0xe0 ? 2 : lead < 0xf0 ? 3 : 4;
+    boolean valid =
+        lead >= 0xc2
+            && lead <= 0xf4
+            && second >= (lead == 0xe0 ? 0xa0 : lead == 0xf0 ? 0x90 : 0x80)
+            && second <= (lead == 0xed ? 0x9f : lead == 0xf4 ? 0x8f : 0xbf);
+    for (int i = 2; valid && i < length; i++) {
+      valid = (bytes[first + i] & 0xc0) == 0x80;
+    }
+    if (!valid) {
+      throw new MalformedInputException(1);
+    }
+    return first + length;
+  }
+
+  /** Returns the position after a line end of any kind. */
+  final int pastLineEnd(int position) {
+    require(bytes[position] == '\n' ? position : position + 1);
+    return Math.min(
+        limit, position + (bytes[position] == '\r' && bytes[position + 1] == '\n' ? 2 : 1));
+  }
+
+  final UTF8String text(int from, int to) {
+    return UTF8String.fromBytes(bytes, from, to - from);
+  }
+
+  private void refill() throws IOException {
+    if (unreadable != null) {
+      throw unreadable;
+    }
+    int kept = limit - at;
+    int most = LONGEST + 4 * LOOKAHEAD;
+    if (kept + LOOKAHEAD >= most) {
+      throw tooLong();
+    }
+    byte[] old = bytes;
+    if (old.length < most && (old.length < USUAL_WINDOW || kept > old.length / 2)) {
+      bytes = new byte[old.length >= LONGEST / 2 ? most : old.length * 2];
+    }
+    System.arraycopy(old, at, bytes, 0, kept);
+    at = 0;
+    limit = kept;
+    try {
+      while (!ended && limit < bytes.length - LOOKAHEAD) {
+        int read = in.read(bytes, limit, bytes.length - LOOKAHEAD - limit);
+        ended = read < 0;
+        limit += Math.max(read, 0);
+      }
+    } catch (IOException fault) {
+      unreadable = fault; // Thrown after the records before it, so that its line is known.
+    }
+    bytes[limit] = 0;
+  }
+
+  private Malformed tooLong() {
+    return new Malformed("a record is longer than 64 MiB, which is the limit" + whyTooLong());
+  }
+}

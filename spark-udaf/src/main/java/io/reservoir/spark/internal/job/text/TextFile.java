@@ -1,0 +1,100 @@
+package io.reservoir.spark.internal.job.text;
+
+import static java.nio.charset.StandardCharsets.ISO_8859_1;
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import io.reservoir.spark.internal.job.files.Content;
+import java.io.IOException;
+import java.io.InputStream;
+import java.nio.charset.CharacterCodingException;
+import java.nio.charset.Charset;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.fs.Path;
+import org.apache.hadoop.fs.Seekable;
+
+/** A text file: its encoding, and how its bytes divide into slices of whole lines. */
+final class TextFile {
+  /** Byte-order marks as Latin-1 text. The first two overlap, so the longer comes first. */
+  private static final String[][] MARKS = {
+    {"\u00ff\u00fe\0\0", "UTF-32LE"},
+    {"\u00ff\u00fe", "UTF-16LE"},
+    {"\u00fe\u00ff", "UTF-16BE"},
+    {"\0\0\u00fe\u00ff", "UTF-32BE"},
+    {"\u00ef\u00bb\u00bf", "UTF-8"}
+  };
+
+  final TextOptions options;
+
+  /** Whether the top of the file has carriage returns, and no line feed. */
+  final boolean endsLinesWithCr;
+
+  private final Content content;
+  private final Charset charset;
+  private int markBytes;
+
+  TextFile(Path path, Configuration hadoop, TextOptions options) throws IOException {
+    this.options = options;
+    content = new Content(path, hadoop);
+    String head = content.head();
+    String encoding = options.encoding();
+    for (String[] mark : MARKS) {
+      if (markBytes == 0 && head.startsWith(mark[0])) {
+        markBytes = mark[0].length();
+        encoding = mark[1];
+      }
+    }
+    charset = Charset.forName(encoding != null ? encoding : unmarked(head));
+    String top = new String(head.getBytes(ISO_8859_1), charset);
+    endsLinesWithCr = top.indexOf('\n') < 0 && top.indexOf('\r') >= 0;
+  }
+
+  /** Returns whether a line's start can be found from anywhere in the file. */
+  boolean canBeSliced() {
+    return !content.isCompressed() && new String(new byte[] {'\n', ','}, charset).equals("\n,");
+  }
+
+  /**
+   * Opens, as UTF-8 that is yet to be checked, the lines that follow a line feed at {@code start}
+   * or later and before {@code end}, and for a start of 0 the first line. Slices that tile the
+   * bytes thus tile the lines.
+   */
+  InputStream slice(long start, long end) throws IOException {
+    InputStream in = content.open();
+    if (start == 0) {
+      in.skipNBytes(markBytes);
+    } else {
+      ((Seekable) in).seek(start);
+    }
+    InputStream slice = new SliceStream(in, start, start == 0 ? end - markBytes : end);
+    return charset.equals(UTF_8) ? slice : new Utf8Stream(slice, charset);
+  }
+
+  /** Returns the error that tells the user of a fault. */
+  IllegalArgumentException explain(long line, IOException fault) {
+    String what =
+        fault instanceof CharacterCodingException
+            ? "the text is not %s. Name its encoding, such as --option encoding=windows-1252"
+                .formatted(charset)
+            : Content.describe(fault);
+    return new IllegalArgumentException(this + ", line " + line + ": " + what);
+  }
+
+  @Override
+  public String toString() {
+    return content.toString();
+  }
+
+  /**
+   * UTF-16 without a mark shows in the zero byte of a first character that is ASCII, and in that of
+   * the first line's end. A log can begin with zeros too.
+   */
+  private static String unmarked(String head) {
+    if (head.length() < 2 || (head.charAt(0) == 0) == (head.charAt(1) == 0)) {
+      return "UTF-8";
+    }
+    String guess = head.charAt(0) == 0 ? "UTF-16BE" : "UTF-16LE";
+    boolean endsALine =
+        new String(head.getBytes(ISO_8859_1), Charset.forName(guess)).indexOf('\n') >= 0;
+    return endsALine || head.indexOf('\n') < 0 ? guess : "UTF-8";
+  }
+}
