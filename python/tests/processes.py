@@ -27,6 +27,7 @@ LOOPBACK = {
 os.environ.update(
     SPARK_HOME=str(SPARK_HOME),
     SPARK_LOCAL_IP="127.0.0.1",
+    XDG_CACHE_HOME=str(CHECKOUT / ".cache"),
     PYSPARK_PYTHON=sys.executable,
     PYSPARK_DRIVER_PYTHON=sys.executable,
 )

@@ -16,7 +16,7 @@ _FLAGS = ("--balance", "--overwrite", "--verbose")
 
 
 def run(core: Path, for_spark: list[str], application: Path, arguments: list[str]) -> NoReturn:
-    """Runs the job. The first small run leaves an archive of its classes for all later ones."""
+    """Runs the job. After the first small run, it makes an archive of classes for later ones."""
     home = core.parent.parent
     command = [str(home / "bin" / "spark-submit"), *for_spark, str(application), *arguments]
     archive = _archive(core, application)
@@ -28,18 +28,34 @@ def run(core: Path, for_spark: list[str], application: Path, arguments: list[str
     if archive and archive.exists():
         options += ["-Xlog:disable", f"-XX:SharedArchiveFile={archive}"]
     elif archive and small and not for_spark and not has_settings:
-        new = archive.with_suffix(f".{os.getpid()}")
-        options += ["-Xlog:disable", f"-XX:ArchiveClassesAtExit={new}"]
         try:
             status = subprocess.call(command, env=_environment(options), close_fds=False)
-            if status == 0 and new.exists():
-                new.replace(archive)
+            if status == 0:
+                _make(archive, command[:2], options)
         except KeyboardInterrupt:
             status = 130
-        finally:
-            new.unlink(missing_ok=True)
         sys.exit(status)
     os.execve(command[0], command, _environment(options))
+
+
+def _make(archive: Path, command: list[str], options: list[str]) -> None:
+    print("Preparing quicker starts, once ...", file=sys.stderr)
+    new = archive.with_suffix(f".{os.getpid()}")
+    try:
+        done = subprocess.run(
+            [*command, "sample", "-", "-k", "1", "--by", "a", "--output", os.devnull],
+            input=b"a\n1\n",
+            capture_output=True,
+            env=_environment([*options, f"-XX:ArchiveClassesAtExit={new}"]),
+        )
+        if done.returncode != 0 or not new.exists():
+            new.unlink(missing_ok=True)
+            new.touch()  # An empty one does no harm, and is not tried again.
+        for older in archive.parent.glob(archive.name.split("-")[0] + "-*.jsa"):
+            older.unlink(missing_ok=True)
+        new.replace(archive)
+    finally:
+        new.unlink(missing_ok=True)
 
 
 def _environment(options: list[str]) -> dict[str, str]:
@@ -58,7 +74,8 @@ def _archive(core: Path, application: Path) -> Path | None:
     except (OSError, RuntimeError):
         return None
     usable = os.access(cache, os.W_OK) and not set(str(cache)) & set(" \t\"'\\")
-    return cache / f"{hashlib.sha256(repr(files).encode()).hexdigest()[:16]}.jsa" if usable else None
+    name = "-".join(hashlib.sha256(repr(of).encode()).hexdigest()[:12] for of in (core, files))
+    return cache / f"{name}.jsa" if usable else None
 
 
 def _is_small_sample(arguments: list[str]) -> bool:

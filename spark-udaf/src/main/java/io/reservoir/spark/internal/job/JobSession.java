@@ -1,5 +1,10 @@
 package io.reservoir.spark.internal.job;
 
+import java.util.concurrent.CompletableFuture;
+import org.apache.spark.sql.catalyst.analysis.FunctionRegistry$;
+import org.apache.spark.sql.internal.SQLConf;
+import org.apache.spark.SparkContext;
+
 import io.reservoir.spark.ReservoirFunctions;
 import io.reservoir.spark.internal.job.files.PlainLocalFileSystem;
 import java.util.Map;
@@ -90,8 +95,7 @@ final class JobSession implements AutoCloseable {
     if (loader.getResource("hive-site.xml") != null) {
       conf.setIfMissing("spark.sql.catalogImplementation", "hive");
     }
-    spark =
-        (ownsSpark
+    if (ownsSpark) { CompletableFuture<Void> loading = CompletableFuture.runAsync(JobSession::loadSql, work -> new Thread(work).start()); SparkContext.getOrCreate(conf); loading.join(); } spark = (ownsSpark
             ? SparkSession.builder().config(conf).getOrCreate()
             : SparkSession.getDefaultSession().get().newSession());
     SparkSession.setActiveSession(spark);
@@ -123,7 +127,13 @@ final class JobSession implements AutoCloseable {
     }
   }
 
-  /** With no appender at all, Spark would load its own configuration, and say so. */
+  /** Loads the largest of Spark SQL's classes, on a core that starting the context leaves idle. */
+ private static void loadSql() {
+   FunctionRegistry$.MODULE$.builtin();
+   SQLConf.getFallbackConf();
+ }
+
+/** With no appender at all, Spark would load its own configuration, and say so. */
   private static void silenceLog() {
     var quiet = ConfigurationBuilderFactory.newConfigurationBuilder();
     quiet.add(quiet.newAppender("none", "Null"));

@@ -1,5 +1,7 @@
 package io.reservoir.spark.internal.job;
 
+import java.util.UUID;
+
 import static io.reservoir.spark.Sparks.plan;
 import static io.reservoir.spark.Sparks.rows;
 import static io.reservoir.spark.Sparks.spark;
@@ -96,7 +98,19 @@ class LakesTest {
   }
 
   @Test
-  void theMergeOfTheDocsRuns() throws IOException {
+ void anIcebergTableThatACatalogWroteOpensByItsFolder() throws IOException {
+   rows("CREATE TABLE ice.db.renamed USING iceberg AS SELECT id FROM range(9)");
+   rows("DELETE FROM ice.db.renamed WHERE id > 3");
+   Path table = Path.of(System.getProperty("spark.sql.catalog.ice.warehouse"), "db", "renamed");
+   Files.delete(table.resolve("metadata/version-hint.text"));
+   for (int version = 1; version <= 2; version++) {
+     Files.move(table.resolve("metadata/v" + version + ".metadata.json"), table.resolve("metadata/0000" + version + "-" + new UUID(0, version) + ".metadata.json"));
+   }
+   assertThat(Run.of("sample", table, "-k", 99).lines()).containsExactly("0", "1", "2", "3", "id");
+   Run.of("sample", table.resolve("data"), "-k", 99).failed("lies in the Iceberg table");
+ }
+
+ @Test void theMergeOfTheDocsRuns() throws IOException {
     DocsTest.events().createOrReplaceTempView("events");
     String page = Files.readString(Path.of("docs/sketches.md"));
     rows(
