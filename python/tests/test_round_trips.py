@@ -6,6 +6,7 @@ import decimal
 import io
 import json
 import random
+import re
 import uuid
 
 import duckdb
@@ -15,6 +16,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pyspark
 import pytest
+from pyspark.sql import SparkSession
 
 # Spark 3.5's Parquet library knows neither FLOAT16 nor a column without a type.
 NEWEST = not pyspark.__version__.startswith("3.")
@@ -124,7 +126,9 @@ def test_parquet_from_pyarrow(job, tmp_path, seed):
     rng = random.Random(seed)
     columns = {"n": pa.array(range(200))}
     for i, (kind, make) in enumerate(leaves(rng) + [nested(rng, n % 3) for n in range(9)]):
-        columns[f"c.{i}"] = pa.array([make() if rng.random() < 0.9 else None for _ in range(200)], kind)
+        columns[f"c.{i}"] = pa.array(
+            [make() if rng.random() < 0.9 else None for _ in range(200)], kind
+        )
     columns["label"] = pa.array(rng.choices("ab", k=200))
     if NEWEST:
         columns |= {"half": pa.array(np.arange(200, dtype=np.float16)), "none": pa.nulls(200)}
@@ -154,9 +158,11 @@ def test_parquet_from_duckdb(job, tmp_path):
         FROM range(50)"""
     ).write_parquet(str(source))
     assert sampled(job, source).equals(pq.read_table(source))
-    seven = duckdb.sql("SELECT md5('7')::UUID").fetchone()[0]
+    seven = duckdb.sql("SELECT md5('7')::UUID").fetchall()[0][0]
     assert isinstance(seven, uuid.UUID)
-    (row,) = csv.DictReader(io.StringIO(job("sample", source, "-k", 9, "--where", f"u = '{seven}'")))
+    (row,) = csv.DictReader(
+        io.StringIO(job("sample", source, "-k", 9, "--where", f"u = '{seven}'"))
+    )
     assert [row[name] for name in ("n", "t", "ns", "i", "big", "until", "old")] == [
         "7",
         "23:00:00.25",
@@ -200,3 +206,54 @@ def test_files_with_other_columns_and_types(job, tmp_path):
     pq.write_table(pa.table({"n": ["two"]}), folder / "3.parquet")
     message = job("sample", folder, "-k", 1, status=1)
     assert "the column 'n'" in message and "3.parquet" in message
+
+
+def same_sparse_as_scanned(source):
+    spark = SparkSession.getActiveSession()
+    rows = spark.read.parquet(str(source))
+    drawn = {}
+    for sparse in "true", "false":
+        spark.conf.set("spark.reservoir.internal.forceSparseRead", "true")
+        spark.conf.set("spark.reservoir.sparseRead.enabled", sparse)
+        sample = rows.where("n > 1234").selectExpr("to_json(reservoir_sample(struct(*), 40, 1))")
+        drawn[sparse] = sample.collect()
+        plan = sample._jdf.queryExecution().executedPlan()
+        steps = spark._jvm.io.reservoir.spark.internal.sparse.Savings.stepsIn(plan)
+        winners = [step.metrics().apply("winners").value() for step in steps]
+        assert winners == ([40] if sparse == "true" else [])
+    assert drawn["true"] == drawn["false"]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_sparse_reading_of_files_from_pyarrow(job, tmp_path, seed):
+    rng = random.Random(seed)
+    known = [leaf for leaf in leaves(rng) if not re.search(r"time[36]|\[ns|256|date", str(leaf[0]))]
+    known = [leaf for leaf in known if not pa.types.is_timestamp(leaf[0])]
+    if seed % 3 == 0:
+        known.append((pa.list_(pa.int8()), lambda: [1, None][: rng.randrange(3)]))
+    columns = {
+        f"c{i}": pa.array([make() if rng.random() < 0.9 else None for _ in range(4000)], kind)
+        for i, (kind, make) in enumerate(known)
+    }
+    table = pa.table({"n": pa.array(range(4000)), **columns})
+    delta = {"n": "DELTA_BINARY_PACKED", **({"c13": "DELTA_BYTE_ARRAY"} if seed == 5 else {})}
+    pq.write_table(
+        table,
+        tmp_path / "in.parquet",
+        row_group_size=1500,
+        data_page_size=200,
+        write_batch_size=50,
+        write_page_index=seed >= 3,
+        data_page_version=["1.0", "2.0"][seed % 2],
+        use_dictionary=seed % 3 < 2,
+        column_encoding=delta if seed % 3 == 2 else None,
+    )
+    same_sparse_as_scanned(tmp_path / "in.parquet")
+
+
+@pytest.mark.parametrize("version", ["V1", "V2"])
+def test_sparse_reading_of_files_from_duckdb(job, tmp_path, version):
+    query = "SELECT range AS n, md5(range::TEXT) AS s, [range, 1] AS l FROM range(20480)"
+    options = f"ROW_GROUP_SIZE 2048, PARQUET_VERSION {version}"
+    duckdb.execute(f"COPY ({query}) TO ? ({options})", [str(tmp_path / "in.parquet")])
+    same_sparse_as_scanned(tmp_path / "in.parquet")

@@ -6,6 +6,7 @@ import io.reservoir.spark.internal.catalyst.Scala;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.regex.Pattern;
+import org.apache.spark.api.java.function.MapFunction;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Encoders;
 import org.apache.spark.sql.Row;
@@ -122,10 +123,21 @@ public final class SpeedBenchmark {
               functions.udaf(ReservoirAggregator.of(shape.k(), Encoders.LONG()), Encoders.LONG()));
       beside(
           "`ReservoirAggregator`, " + shape.name(),
-          "–",
+          "1.5",
           shape.select(shape.sample(""), "events"),
           () -> lab.run(shape.select("typed(x)", "events")));
     }
+    Dataset<Row> pairs = lab.spark.table("events").select("g1k", "x");
+    var grouped = pairs.groupByKey((MapFunction<Row, Long>) row -> row.getLong(0), Encoders.LONG());
+    Race race = new Race();
+    race.add(FLOOR, rounds, () -> Lab.run(grouped.count()));
+    race.add(
+        OURS,
+        rounds,
+        () ->
+            Lab.run(
+                grouped.agg(ReservoirAggregator.of(100, Encoders.row(pairs.schema())).toColumn())));
+    report("`ReservoirAggregator` after `groupByKey`, beside its `count()`", "1.3", race);
   }
 
   private Race race(Shape shape, String floor, String sample) {

@@ -1,9 +1,12 @@
 package io.reservoir.spark;
 
+import static io.reservoir.spark.Sparks.plan;
 import static io.reservoir.spark.Sparks.rows;
 import static io.reservoir.spark.Sparks.samples;
 import static io.reservoir.spark.Sparks.spark;
 import static io.reservoir.spark.Sparks.trials;
+import static io.reservoir.spark.Sparks.with;
+import static org.apache.spark.sql.functions.col;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
@@ -12,7 +15,9 @@ import java.util.Arrays;
 import java.util.Comparator;
 import java.util.List;
 import java.util.UUID;
+import java.util.concurrent.Callable;
 import org.apache.spark.api.java.function.MapFunction;
+import org.apache.spark.sql.Column;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Encoder;
 import org.apache.spark.sql.Encoders;
@@ -196,5 +201,35 @@ public class AggregatorTest {
     assertThatThrownBy(() -> one.seed(1).toSketch()).hasMessageContaining("seed and id together");
     assertThatThrownBy(() -> one.withReplacement().toSketch())
         .hasMessageContaining("never with replacement");
+  }
+
+  @Test
+  void onTheFastPathItGivesItsOwnSample() {
+    Dataset<Row> rows =
+        spark()
+            .sql(
+                "SELECT id % 7 AS g, nullif(id % 11, 3) * id AS x, string(id) AS s FROM range(0, 900, 1, 2)");
+    Column udaf =
+        functions
+            .udaf(
+                ReservoirAggregator.of(4, Encoders.LONG()).seed(1).withReplacement(),
+                Encoders.LONG())
+            .apply(col("x"));
+    List<Callable<Dataset<?>>> queries =
+        List.of(
+            () -> rows.groupBy("g").agg(udaf, functions.count("*")),
+            () ->
+                rows.groupByKey((MapFunction<Row, Long>) row -> row.getLong(0), Encoders.LONG())
+                    .agg(
+                        ReservoirAggregator.of(4, Encoders.row(rows.schema())).seed(2).toColumn()));
+    for (Callable<Dataset<?>> query : queries) {
+      assertThat(plan(with(query))).contains("ReservoirPartialAggregate");
+      assertThat(with(query).toJSON().collectAsList())
+          .containsExactlyInAnyOrderElementsOf(
+              with(
+                  () -> query.call().toJSON().collectAsList(),
+                  "spark.reservoir.fastPath.enabled",
+                  "false"));
+    }
   }
 }

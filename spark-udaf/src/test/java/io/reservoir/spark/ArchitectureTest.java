@@ -28,6 +28,8 @@ class ArchitectureTest {
           "sketch",
           "aggregate",
           "function",
+          "fastpath",
+          "sparse",
           "plan",
           "rows",
           "session",

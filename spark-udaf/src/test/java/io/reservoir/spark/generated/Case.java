@@ -26,6 +26,7 @@ interface Case {
         "1");
   }
 
+  /** Runs a query on Spark's own operator, and so also without sparse reading. */
   static <T> T withoutFastPath(Callable<T> work, String[] settings) {
     return with(() -> with(work, "spark.reservoir.fastPath.enabled", "false"), settings);
   }

@@ -30,17 +30,28 @@ final class Choices {
   /** Returns Spark settings, as keys and values in turn. */
   String[] settings() {
     return new String[] {
-      "spark.sql.adaptive.enabled", of("true", "false"),
-      "spark.sql.codegen.wholeStage", of("true", "true", "true", "false"),
+      "spark.sql.adaptive.enabled",
+      of("true", "false"),
+      "spark.sql.codegen.wholeStage",
+      of("true", "true", "true", "false"),
       "spark.sql.codegen.factoryMode",
-          of("FALLBACK", "FALLBACK", "FALLBACK", "FALLBACK", "NO_CODEGEN"),
-      "spark.sql.execution.useObjectHashAggregateExec", of("true", "true", "false"),
-      "spark.sql.objectHashAggregate.sortBased.fallbackThreshold", of("128", "2"),
-      "spark.sql.execution.replaceHashWithSortAgg", of("true", "false"),
-      "spark.sql.ansi.enabled", of("true", "false"),
-      "spark.sql.shuffle.partitions", of("1", "2", "3"),
-      "spark.reservoir.internal.maxTableBytes", of("1073741824", "1073741824", "1", "4000"),
-      "spark.reservoir.rows.maxSampleBytesInOneRow", of("16m", "400", "0")
+      of("FALLBACK", "FALLBACK", "FALLBACK", "FALLBACK", "NO_CODEGEN"),
+      "spark.sql.execution.useObjectHashAggregateExec",
+      of("true", "true", "false"),
+      "spark.sql.objectHashAggregate.sortBased.fallbackThreshold",
+      of("128", "2"),
+      "spark.sql.execution.replaceHashWithSortAgg",
+      of("true", "false"),
+      "spark.sql.ansi.enabled",
+      of("true", "false"),
+      "spark.sql.shuffle.partitions",
+      of("1", "2", "3"),
+      "spark.reservoir.internal.maxTableBytes",
+      of("1073741824", "1073741824", "1", "4000"),
+      "spark.reservoir.rows.maxSampleBytesInOneRow",
+      of("16m", "400", "0"),
+      "spark.reservoir.internal.forceSparseRead",
+      "true"
     };
   }
 }

@@ -20,7 +20,10 @@ final class Tables {
     }
     created = true;
     String rows = " AS SELECT * FROM " + range(120, 2);
-    rows("CREATE TABLE gen_files USING parquet" + rows);
+    String pages =
+        " USING parquet OPTIONS ('parquet.page.row.count.limit' 9, 'parquet.page.size.row.check.min' 1, 'parquet.block.size' 999, 'parquet.writer.version' '%s')";
+    rows("CREATE TABLE gen_files" + pages.formatted("v1") + rows);
+    rows("CREATE TABLE gen_deltas" + pages.formatted("v2") + rows);
     rows("CREATE TABLE gen_folders USING parquet PARTITIONED BY (g)" + rows);
     rows(
         "CREATE TABLE gen_by_g USING parquet CLUSTERED BY (g) SORTED BY (g) INTO 2 BUCKETS" + rows);
@@ -41,7 +44,9 @@ final class Tables {
     return choose.oneIn(2)
         ? range(choose.of(List.of(0, 1, 20, 90, 90, 300)), choose.of(List.of(1, 1, 2, 3)))
         : "(SELECT %s FROM gen_%s)"
-            .formatted(COLUMNS, choose.of("files", "folders", "by_g", "by_id", "cached"));
+            .formatted(
+                COLUMNS,
+                choose.of("files", "files", "deltas", "folders", "by_g", "by_id", "cached"));
   }
 
   private static String range(int rows, int partitions) {

@@ -3,12 +3,18 @@ package io.reservoir.spark.internal.aggregate;
 import io.reservoir.core.internal.Ids;
 import io.reservoir.core.internal.KeyedReservoir;
 import io.reservoir.core.internal.Luck;
+import io.reservoir.spark.internal.catalyst.JavaAggregate;
+import io.reservoir.spark.internal.catalyst.JavaFunction;
 import io.reservoir.spark.internal.value.ObjectCodec;
 import io.reservoir.spark.internal.value.RowLuck;
 import java.io.Serializable;
+import java.util.List;
+import java.util.Optional;
 import org.apache.spark.TaskContext;
 import org.apache.spark.api.java.function.DoubleFunction;
 import org.apache.spark.api.java.function.MapFunction;
+import org.apache.spark.sql.catalyst.expressions.Expression;
+import org.apache.spark.sql.catalyst.expressions.KnownNotNull;
 import org.apache.spark.sql.execution.SQLExecution;
 import org.jspecify.annotations.Nullable;
 
@@ -50,6 +56,24 @@ public final class ObjectSampler<T> implements Serializable {
 
   ObjectSampler<T> forStaticRows() {
     return new ObjectSampler<>(spec, codec, extractors, false);
+  }
+
+  Optional<SampleAggregate> asSql(Expression object) {
+    if (spec.weighted()
+        || spec.byId()
+        || spec.hasKForEachGroup()
+        || spec.isSketch()
+        || codec.mayEncodeAsNull()) {
+      return Optional.empty();
+    }
+    // Not nullable, so that an object is built only for a row that may be kept.
+    Expression value =
+        new KnownNotNull(new JavaFunction("encode", codec.type(), codec, List.of(object)));
+    return Optional.of(new SampleAggregate(spec, List.of(value), JavaAggregate.Offsets.NONE));
+  }
+
+  boolean isStruct() {
+    return codec.isRow();
   }
 
   SampleSpec spec() {

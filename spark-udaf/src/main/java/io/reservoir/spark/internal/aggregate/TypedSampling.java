@@ -1,5 +1,7 @@
 package io.reservoir.spark.internal.aggregate;
 
+import java.util.Optional;
+import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.expressions.Aggregator;
 import org.jspecify.annotations.Nullable;
 
@@ -16,6 +18,18 @@ public abstract class TypedSampling<T, B, R> extends Aggregator<T, B, R> impleme
 
   protected final ObjectSampler<T> objects() {
     return objects;
+  }
+
+  /**
+   * Returns the SQL function that draws this sample of some objects, none null, if there is one.
+   */
+  public final Optional<SampleAggregate> asSql(Expression object) {
+    return objects.asSql(object);
+  }
+
+  /** Returns whether the objects are made of several columns, and so are never null. */
+  public final boolean isStruct() {
+    return objects.isStruct();
   }
 
   public final boolean isById() {

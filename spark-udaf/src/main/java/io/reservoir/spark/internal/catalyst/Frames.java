@@ -14,7 +14,9 @@ import org.apache.spark.sql.catalyst.expressions.GetStructField;
 import org.apache.spark.sql.catalyst.expressions.Literal;
 import org.apache.spark.sql.catalyst.expressions.NamedExpression;
 import org.apache.spark.sql.catalyst.plans.logical.Project;
+import org.apache.spark.sql.catalyst.types.DataTypeUtils;
 import org.apache.spark.sql.types.DataTypes;
+import org.apache.spark.sql.types.StructField;
 import org.apache.spark.sql.types.StructType;
 import scala.Option;
 
@@ -63,7 +65,12 @@ public final class Frames {
   }
 
   public static StructType joined(StructType first, StructType second) {
-    return DataTypes.createStructType(
-        Scala.concat(List.of(first.fields()), List.of(second.fields())));
+    return new StructType(
+        Scala.concat(List.of(first.fields()), List.of(second.fields()))
+            .toArray(StructField[]::new));
+  }
+
+  public static StructType typeOf(List<Attribute> columns) {
+    return DataTypeUtils.fromAttributes(Scala.seq(columns));
   }
 }

@@ -94,7 +94,9 @@ final class Inputs implements Closeable {
         return work.call();
       } catch (Exception failure) {
         Input.ReadAgain again = ExceptionUtils.throwableOfType(failure, Input.ReadAgain.class);
-        if (again == null || "true".equals(options.put(again.option, "true"))) {
+        if (again == null
+            ? !turnsToOtherReader(failure)
+            : "true".equals(options.put(again.option, "true"))) {
           throw failure;
         }
         spark.sparkContext().cancelAllJobs();
@@ -165,6 +167,17 @@ final class Inputs implements Closeable {
   @Override
   public void close() throws IOException {
     spool.close();
+  }
+
+  /** DuckDB pads its pages in a way that the vectorized reader of some Sparks refuses. */
+  private boolean turnsToOtherReader(Exception failure) {
+    boolean turns =
+        ExceptionUtils.getRootCauseMessage(failure).contains("Invalid bit-packed run")
+            && spark.sessionState().conf().parquetVectorizedReaderEnabled();
+    if (turns) {
+      spark.conf().set("spark.sql.parquet.enableVectorizedReader", false);
+    }
+    return turns;
   }
 
   private List<FileStatus> find(String given) throws IOException {

@@ -1,18 +1,17 @@
 package io.reservoir.spark.internal.job;
 
-import java.util.concurrent.CompletableFuture;
-import org.apache.spark.sql.catalyst.analysis.FunctionRegistry$;
-import org.apache.spark.sql.internal.SQLConf;
-import org.apache.spark.SparkContext;
-
 import io.reservoir.spark.ReservoirFunctions;
 import io.reservoir.spark.internal.job.files.PlainLocalFileSystem;
 import java.util.Map;
+import java.util.concurrent.CompletableFuture;
 import org.apache.logging.log4j.Level;
 import org.apache.logging.log4j.core.config.Configurator;
 import org.apache.logging.log4j.core.config.builder.api.ConfigurationBuilderFactory;
 import org.apache.spark.SparkConf;
+import org.apache.spark.SparkContext;
 import org.apache.spark.sql.SparkSession;
+import org.apache.spark.sql.catalyst.analysis.FunctionRegistry$;
+import org.apache.spark.sql.internal.SQLConf;
 
 /** The job's own Spark session. Whatever the user has set, with --conf or otherwise, stands. */
 final class JobSession implements AutoCloseable {
@@ -95,7 +94,14 @@ final class JobSession implements AutoCloseable {
     if (loader.getResource("hive-site.xml") != null) {
       conf.setIfMissing("spark.sql.catalogImplementation", "hive");
     }
-    if (ownsSpark) { CompletableFuture<Void> loading = CompletableFuture.runAsync(JobSession::loadSql, work -> new Thread(work).start()); SparkContext.getOrCreate(conf); loading.join(); } spark = (ownsSpark
+    if (ownsSpark) {
+      CompletableFuture<Void> loading =
+          CompletableFuture.runAsync(JobSession::loadSql, work -> new Thread(work).start());
+      SparkContext.getOrCreate(conf);
+      loading.join();
+    }
+    spark =
+        (ownsSpark
             ? SparkSession.builder().config(conf).getOrCreate()
             : SparkSession.getDefaultSession().get().newSession());
     SparkSession.setActiveSession(spark);
@@ -128,12 +134,12 @@ final class JobSession implements AutoCloseable {
   }
 
   /** Loads the largest of Spark SQL's classes, on a core that starting the context leaves idle. */
- private static void loadSql() {
-   FunctionRegistry$.MODULE$.builtin();
-   SQLConf.getFallbackConf();
- }
+  private static void loadSql() {
+    FunctionRegistry$.MODULE$.builtin();
+    SQLConf.getFallbackConf();
+  }
 
-/** With no appender at all, Spark would load its own configuration, and say so. */
+  /** With no appender at all, Spark would load its own configuration, and say so. */
   private static void silenceLog() {
     var quiet = ConfigurationBuilderFactory.newConfigurationBuilder();
     quiet.add(quiet.newAppender("none", "Null"));

@@ -11,6 +11,7 @@ import io.reservoir.spark.internal.job.output.Terminal;
 import io.reservoir.spark.internal.rows.Drawn;
 import io.reservoir.spark.internal.rows.RowRequest;
 import io.reservoir.spark.internal.rows.RowSpec;
+import io.reservoir.spark.internal.sparse.Savings;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.Collection;
@@ -18,6 +19,7 @@ import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Locale;
 import java.util.Map;
+import java.util.OptionalDouble;
 import java.util.function.Function;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
@@ -162,6 +164,7 @@ final class SampleCommand extends Job {
   void run(JobSession session, Inputs inputs, Destination destination) throws Exception {
     Stored stored = inputs.reading(() -> draw(session, inputs, destination));
     Drawn drawn = stored.drawn;
+    OptionalDouble share = Savings.shareRead(drawn.table());
     StringBuilder partSizes = new StringBuilder();
     try {
       if (!shares.isEmpty()) {
@@ -183,6 +186,7 @@ final class SampleCommand extends Job {
             Locale.ROOT,
             """
             Rows read:             %,d%s
+            Bytes read:            %s
             Rows written:          %,d, to %s%s
             Groups:                %,d
             Groups smaller than k: %,d
@@ -190,6 +194,9 @@ final class SampleCommand extends Job {
             """,
             summary.rowsRead(),
             where == null ? "" : " (after --where)",
+            share.isPresent()
+                ? String.format(Locale.ROOT, "%.1f%% of the input", 100 * share.getAsDouble())
+                : "all that the scan needs",
             summary.rowsDrawn(),
             Terminal.escape(destination.toString()),
             partSizes,

@@ -2,7 +2,6 @@ package io.reservoir.spark.internal.plan;
 
 import io.reservoir.spark.internal.aggregate.SampleAggregate;
 import io.reservoir.spark.internal.aggregate.SampleSpec;
-import io.reservoir.spark.internal.aggregate.TypedSampling;
 import io.reservoir.spark.internal.catalyst.Scala;
 import io.reservoir.spark.internal.catalyst.Trees;
 import io.reservoir.spark.internal.value.RowLuck;
@@ -11,19 +10,20 @@ import java.util.ArrayList;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
-import java.util.Optional;
 import org.apache.spark.sql.catalyst.expressions.Alias;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.expressions.Expression;
+import org.apache.spark.sql.catalyst.expressions.If;
+import org.apache.spark.sql.catalyst.expressions.Literal;
 import org.apache.spark.sql.catalyst.expressions.NamedExpression;
 import org.apache.spark.sql.catalyst.expressions.aggregate.AggregateExpression;
-import org.apache.spark.sql.catalyst.expressions.aggregate.AggregateFunction;
 import org.apache.spark.sql.catalyst.plans.logical.Aggregate;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.catalyst.plans.logical.Project;
 import org.apache.spark.sql.catalyst.plans.logical.Window;
 import org.apache.spark.sql.execution.SparkPlan;
 import org.apache.spark.sql.execution.aggregate.BaseAggregateExec;
+import org.apache.spark.sql.types.DataTypes;
 
 /**
  * Gives the sampling calls of one plan node their rows' luck.
@@ -35,7 +35,7 @@ import org.apache.spark.sql.execution.aggregate.BaseAggregateExec;
 final class RowNumbering {
   private final List<Expression> groupKeys;
   private final boolean isWindow;
-  private final Map<Long, Alias> columnsBySeed = new LinkedHashMap<>();
+  private final Map<Expression, Alias> columns = new LinkedHashMap<>();
 
   /** Prepares to number the rows of an aggregation or a window. */
   RowNumbering(LogicalPlan node) {
@@ -49,17 +49,8 @@ final class RowNumbering {
 
   /** Returns whether an expression holds a sampling call, in SQL or typed. */
   static boolean samples(Expression expression) {
-    return expression.exists(node -> node instanceof SampleAggregate || typed(node).isPresent());
-  }
-
-  /** Returns the typed Aggregator that an expression runs, if it is Reservoir's. */
-  static Optional<TypedSampling<?, ?, ?>> typed(Expression function) {
-    for (int i = 0; function instanceof AggregateFunction && i < function.productArity(); i++) {
-      if (function.productElement(i) instanceof TypedSampling<?, ?, ?> ours) {
-        return Optional.of(ours);
-      }
-    }
-    return Optional.empty();
+    return expression.exists(
+        node -> node instanceof SampleAggregate || TypedCalls.find(node).isPresent());
   }
 
   /** Returns the node with luck in each call that has none. */
@@ -106,20 +97,31 @@ final class RowNumbering {
 
   /** Returns the columns that the calls now need in the node's input. */
   List<Alias> columns() {
-    return List.copyOf(columnsBySeed.values());
+    return List.copyOf(columns.values());
   }
 
   /** Returns the column that holds each row's luck under a seed. */
   Attribute column(long seed) {
-    return columnsBySeed
-        .computeIfAbsent(seed, same -> Trees.alias(new RowLuck(seed, true), "_luck"))
-        .toAttribute();
+    return column(new RowLuck(seed, true));
+  }
+
+  /** Returns the column of a typed Aggregator's luck, for which only some rows count. */
+  Attribute columnOfTyped(SampleSpec spec, Expression counts) {
+    Expression luck = new RowLuck(spec.seed(), true, spec.seeding() == SampleSpec.Seeding.DRAWN);
+    return column(
+        counts.equals(Literal.TrueLiteral())
+            ? luck
+            : new If(counts, luck, new Literal(0L, DataTypes.LongType)));
+  }
+
+  private Attribute column(Expression luck) {
+    return columns.computeIfAbsent(luck, same -> Trees.alias(luck, "_luck")).toAttribute();
   }
 
   /** Returns an input with the {@link #columns} added. */
   LogicalPlan number(LogicalPlan input) {
     List<NamedExpression> all = Scala.concat(Scala.<Attribute>list(input.output()), columns());
-    return columnsBySeed.isEmpty() ? input : new Project(Scala.seq(all), input);
+    return columns.isEmpty() ? input : new Project(Scala.seq(all), input);
   }
 
   private static Expression luckOfValues(SampleAggregate function, List<Expression> keys) {

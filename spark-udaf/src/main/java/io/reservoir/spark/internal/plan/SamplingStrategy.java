@@ -6,6 +6,8 @@ import io.reservoir.spark.internal.catalyst.JavaAggregate.Offsets;
 import io.reservoir.spark.internal.catalyst.Scala;
 import io.reservoir.spark.internal.catalyst.Settings;
 import io.reservoir.spark.internal.catalyst.Trees;
+import io.reservoir.spark.internal.fastpath.PartialSampleExec;
+import io.reservoir.spark.internal.sparse.SparsePlanner;
 import io.reservoir.spark.internal.value.RowLuck;
 import java.util.ArrayList;
 import java.util.List;
@@ -30,6 +32,7 @@ import org.apache.spark.sql.execution.PlanLater;
 import org.apache.spark.sql.execution.ProjectExec;
 import org.apache.spark.sql.execution.SparkPlan;
 import org.apache.spark.sql.execution.SparkStrategy;
+import org.apache.spark.sql.execution.aggregate.BaseAggregateExec;
 import org.apache.spark.sql.execution.datasources.HadoopFsRelation;
 import org.apache.spark.sql.execution.datasources.LogicalRelation;
 import org.apache.spark.sql.internal.SQLConf;
@@ -66,12 +69,19 @@ public final class SamplingStrategy extends SparkStrategy {
     if (!plan.expressions().exists(RowNumbering::samples)) {
       return Scala.seq(List.of());
     }
+    RowNumbering numbering = new RowNumbering(plan);
     SparkPlan physical =
-        Trees.rewrite(planNow(number(plan, rewrite)), RowNumbering::addLuckToDistinct);
+        Trees.rewrite(planNow(number(plan, numbering, rewrite)), RowNumbering::addLuckToDistinct);
     if (plan instanceof Window) { // Which passes its input on, luck and all.
       physical = new ProjectExec(Scala.<NamedExpression>seq(Scala.list(plan.output())), physical);
     } else if (Settings.isOn(FAST_PATH)) {
-      physical = Trees.rewrite(physical, PartialSampleExec::replacing);
+      physical =
+          Trees.rewrite(
+              physical,
+              node ->
+                  PartialSampleExec.replacing(node) instanceof PartialSampleExec fast
+                      ? sparse(fast, plan.children().head(), numbering)
+                      : node);
     }
     return Scala.seq(List.of(physical));
   }
@@ -98,6 +108,17 @@ public final class SamplingStrategy extends SparkStrategy {
                         || (later.plan() instanceof Expand copies && numbersRows(copies.child())))
                 ? planNow(later.plan())
                 : node);
+  }
+
+  /** Only the step that reads the rows can pick among them, and not a later one for DISTINCT. */
+  private SparkPlan sparse(PartialSampleExec fast, LogicalPlan input, RowNumbering numbering) {
+    return fast.child().exists(BaseAggregateExec.class::isInstance)
+        ? fast
+        : SparsePlanner.around(
+            fast,
+            input,
+            numbering.columns(),
+            rows -> numbersRows(rows) ? planNow(rows) : planLater(rows));
   }
 
   private static boolean numbersRows(LogicalPlan plan) {
@@ -135,8 +156,8 @@ public final class SamplingStrategy extends SparkStrategy {
     return plan instanceof LogicalRelation table && table.relation() instanceof HadoopFsRelation;
   }
 
-  private LogicalPlan number(LogicalPlan plan, Optional<DistinctRewrite> rewrite) {
-    RowNumbering numbering = new RowNumbering(plan);
+  private LogicalPlan number(
+      LogicalPlan plan, RowNumbering numbering, Optional<DistinctRewrite> rewrite) {
     Optional<Expression> onlyCopy = DistinctRewrite.onlyCopy(plan);
     LogicalPlan input = plan.children().head();
     LogicalPlan lucky =
@@ -148,7 +169,7 @@ public final class SamplingStrategy extends SparkStrategy {
               }
               boolean distinct = rewrite.filter(it -> it.givesDistinctRowsTo(call)).isPresent();
               AggregateExpression placed =
-                  placeTyped(numbering.addLuck(call, distinct), numbering, input);
+                  placeTyped(numbering.addLuck(call, distinct), numbering, plan);
               // The other copies have NULL for each column, which a constant value would not skip.
               return keepFilter(
                   onlyCopy.map(copy -> Trees.withFilter(placed, copy)).orElse(placed));
@@ -176,22 +197,30 @@ public final class SamplingStrategy extends SparkStrategy {
     return Trees.withFunction(call, new SampleAggregate(function.spec(), inputs, Offsets.NONE));
   }
 
-  /** The typed Aggregator numbers its own objects. The column only says that order matters. */
   private AggregateExpression placeTyped(
-      AggregateExpression call, RowNumbering numbering, LogicalPlan input) {
-    TypedSampling<?, ?, ?> typed = RowNumbering.typed(call.aggregateFunction()).orElse(null);
+      AggregateExpression call, RowNumbering numbering, LogicalPlan plan) {
+    TypedSampling<?, ?, ?> typed = TypedCalls.find(call.aggregateFunction()).orElse(null);
     if (typed == null) {
       return call;
-    } else if (!typed.isById()) {
-      numbering.column(0);
     }
-    return MicroBatches.mayReach(input, spark)
-        ? call
-        : Trees.withFunction(
-            call,
-            (AggregateFunction)
-                Trees.<Expression>withField(
-                    call.aggregateFunction(), typed, typed.forStaticRows()));
+    // Two calls of one Aggregator take turns in its numbering, as do the copies made for DISTINCT.
+    boolean isPlain =
+        plan instanceof Aggregate
+            && Settings.isOn(FAST_PATH)
+            && DistinctRewrite.onlyCopy(plan).isEmpty()
+            && DistinctRewrite.under(plan).isEmpty()
+            && Trees.findExpressions(plan, AggregateFunction.class).stream()
+                    .filter(each -> TypedCalls.find(each).orElse(null) == typed)
+                    .count()
+                == 1;
+    Optional<AggregateExpression> asSql =
+        isPlain ? TypedCalls.asSql(call, typed, numbering) : Optional.empty();
+    if (asSql.isPresent()) {
+      return asSql.get();
+    } else if (!typed.isById()) {
+      numbering.column(0); // Which only tells Spark that the order matters.
+    }
+    return MicroBatches.mayReach(plan, spark) ? call : TypedCalls.forStaticRows(call, typed);
   }
 
   /** A row's number must not depend on how many copies the calls beside it ask for. */

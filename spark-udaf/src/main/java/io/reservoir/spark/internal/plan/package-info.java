@@ -1,4 +1,4 @@
-/** Planning: row numbering and the fast path. */
+/** Plans the queries that sample, and gives their rows luck. */
 @NullMarked
 package io.reservoir.spark.internal.plan;
 

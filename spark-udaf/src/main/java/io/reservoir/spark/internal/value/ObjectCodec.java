@@ -1,7 +1,7 @@
 package io.reservoir.spark.internal.value;
 
+import io.reservoir.spark.internal.catalyst.JavaFunction;
 import io.reservoir.spark.internal.catalyst.SparkLine;
-import java.io.Serializable;
 import org.apache.spark.sql.Encoder;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.encoders.ExpressionEncoder;
@@ -10,7 +10,7 @@ import org.apache.spark.sql.types.DataType;
 import org.jspecify.annotations.Nullable;
 
 /** Turns JVM objects into Spark values and back, by their encoder. Not thread-safe. */
-public final class ObjectCodec<T> implements Serializable {
+public final class ObjectCodec<T> implements JavaFunction.Body {
   private static final long serialVersionUID = 1;
 
   private final ExpressionEncoder.Serializer<T> serializer;
@@ -47,6 +47,17 @@ public final class ObjectCodec<T> implements Serializable {
       return row;
     }
     return row.isNullAt(0) ? null : row.get(0, type);
+  }
+
+  /** Encodes the only argument. */
+  @Override
+  @SuppressWarnings("unchecked")
+  public @Nullable Object apply(Object[] object) {
+    return encode((T) object[0]);
+  }
+
+  public boolean isRow() {
+    return isRow;
   }
 
   public T decode(Object value) {

@@ -22,19 +22,26 @@ public final class RowLuck extends JavaExpression implements Nondeterministic {
 
   private final long seed;
   private final boolean perBatch;
+  private final boolean afresh;
   private transient boolean initialized;
   private transient long stream;
   private transient long row;
 
   /** Creates the luck of rows that may be a micro-batch's ({@code perBatch}), or are static. */
   public RowLuck(long seed, boolean perBatch) {
+    this(seed, perBatch, false);
+  }
+
+  /** Creates luck for which each task may draw a seed {@code afresh}, as an unseeded UDAF does. */
+  public RowLuck(long seed, boolean perBatch, boolean afresh) {
     super(List.of());
+    this.afresh = afresh;
     this.seed = seed;
     this.perBatch = perBatch;
   }
 
   public RowLuck perBatch(boolean isPerBatch) {
-    return new RowLuck(seed, isPerBatch);
+    return new RowLuck(seed, isPerBatch, afresh);
   }
 
   /** Returns the stream of a partition, and if so asked, of the running task's micro-batch. */
@@ -51,7 +58,7 @@ public final class RowLuck extends JavaExpression implements Nondeterministic {
 
   /** Called by generated code. */
   public long stream(int partition) {
-    return stream(seed, perBatch, partition);
+    return stream(afresh ? Luck.freshSeed() : seed, perBatch, partition);
   }
 
   @Override
@@ -110,12 +117,12 @@ public final class RowLuck extends JavaExpression implements Nondeterministic {
 
   @Override
   public List<Object> fields() {
-    return List.of(seed, perBatch);
+    return List.of(seed, perBatch, afresh);
   }
 
   @Override
   protected Expression withInputs(List<Expression> none) {
-    return new RowLuck(seed, perBatch);
+    return new RowLuck(seed, perBatch, afresh);
   }
 
   @Override

@@ -196,6 +196,20 @@ class InputFilesTest {
   }
 
   @Test
+  void gzipMayEndInZerosButNotInADamagedMember() throws IOException {
+    ByteArrayOutputStream bytes = new ByteArrayOutputStream();
+    try (OutputStream out = Compression.GZ.pack(bytes, "")) {
+      out.write("n\n1\n".getBytes(UTF_8));
+    }
+    bytes.write(new byte[99]);
+    Run.file(folder.resolve("a.csv.gz"), bytes.toByteArray());
+    assertThat(all("a.csv.gz").lines()).containsExactly("1", "n");
+    bytes.write(0x8b);
+    Run.file(folder.resolve("a.csv.gz"), bytes.toByteArray());
+    all("a.csv.gz").failed("a.csv.gz");
+  }
+
+  @Test
   void aZipOfTwoFilesIsRefused() throws IOException {
     try (ZipOutputStream zip =
         new ZipOutputStream(Files.newOutputStream(folder.resolve("a.zip")))) {

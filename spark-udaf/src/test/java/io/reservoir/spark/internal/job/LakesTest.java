@@ -1,20 +1,22 @@
 package io.reservoir.spark.internal.job;
 
-import java.util.UUID;
-
 import static io.reservoir.spark.Sparks.plan;
 import static io.reservoir.spark.Sparks.rows;
 import static io.reservoir.spark.Sparks.spark;
 import static io.reservoir.spark.Sparks.temporaryFolder;
 import static io.reservoir.spark.Sparks.value;
+import static io.reservoir.spark.Sparks.with;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.reservoir.spark.DocsTest;
 import io.reservoir.spark.RowSampler;
+import io.reservoir.spark.internal.sparse.Savings;
+import io.reservoir.spark.internal.sparse.SparsePlanner;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.List;
+import java.util.UUID;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
 import org.junit.jupiter.api.BeforeAll;
@@ -97,20 +99,50 @@ class LakesTest {
     }
   }
 
-  @Test
- void anIcebergTableThatACatalogWroteOpensByItsFolder() throws IOException {
-   rows("CREATE TABLE ice.db.renamed USING iceberg AS SELECT id FROM range(9)");
-   rows("DELETE FROM ice.db.renamed WHERE id > 3");
-   Path table = Path.of(System.getProperty("spark.sql.catalog.ice.warehouse"), "db", "renamed");
-   Files.delete(table.resolve("metadata/version-hint.text"));
-   for (int version = 1; version <= 2; version++) {
-     Files.move(table.resolve("metadata/v" + version + ".metadata.json"), table.resolve("metadata/0000" + version + "-" + new UUID(0, version) + ".metadata.json"));
-   }
-   assertThat(Run.of("sample", table, "-k", 99).lines()).containsExactly("0", "1", "2", "3", "id");
-   Run.of("sample", table.resolve("data"), "-k", 99).failed("lies in the Iceberg table");
- }
+  @ParameterizedTest
+  @CsvSource({
+    "plain, delta.appendOnly, false, true",
+    "vectors, delta.enableDeletionVectors, true, false",
+    "mapped, delta.columnMapping.mode, name, false"
+  })
+  void deltaIsReadSparselyOnlyWhereItsFilesArePlain(
+      String name, String property, String value, boolean isSparse) {
+    rows(
+        "CREATE TABLE %s USING delta TBLPROPERTIES ('%s' = '%s') AS SELECT id, string(id) AS text FROM range(900)"
+            .formatted(name, property, value));
+    rows("DELETE FROM " + name + " WHERE id % 3 > 0");
+    String query = "SELECT reservoir_sample(struct(*), 50, 1) FROM " + name + " WHERE id > 9";
+    List<Row> scanned = rows(query);
+    with(
+        () -> {
+          Dataset<Row> sparse = spark().sql(query);
+          assertThat(sparse.collectAsList()).isEqualTo(scanned);
+          return assertThat(Savings.stepsIn(sparse.queryExecution().executedPlan()))
+              .hasSize(isSparse ? 1 : 0)
+              .allMatch(step -> step.metrics().apply("winners").value() == 50);
+        },
+        SparsePlanner.FORCED,
+        "true");
+    assertThat(scanned.get(0).<Row>getList(0)).hasSize(50).allMatch(row -> row.getLong(0) % 3 == 0);
+  }
 
- @Test void theMergeOfTheDocsRuns() throws IOException {
+  @Test
+  void anIcebergTableThatACatalogWroteOpensByItsFolder() throws IOException {
+    rows("CREATE TABLE ice.db.renamed USING iceberg AS SELECT id FROM range(9)");
+    rows("DELETE FROM ice.db.renamed WHERE id > 3");
+    Path table = Path.of(System.getProperty("spark.sql.catalog.ice.warehouse"), "db", "renamed");
+    Files.delete(table.resolve("metadata/version-hint.text"));
+    for (int version = 1; version <= 2; version++) {
+      Files.move(
+          table.resolve("metadata/v" + version + ".metadata.json"),
+          table.resolve("metadata/0000" + version + "-" + new UUID(0, version) + ".metadata.json"));
+    }
+    assertThat(Run.of("sample", table, "-k", 99).lines()).containsExactly("0", "1", "2", "3", "id");
+    Run.of("sample", table.resolve("data"), "-k", 99).failed("lies in the Iceberg table");
+  }
+
+  @Test
+  void theMergeOfTheDocsRuns() throws IOException {
     DocsTest.events().createOrReplaceTempView("events");
     String page = Files.readString(Path.of("docs/sketches.md"));
     rows(

@@ -125,11 +125,18 @@ class TextRecordsTest {
     String top = "{\"n\":1,\"m\":{\"a\":1},\"id\":\"x\"}\n".repeat(1500);
     Map<String, String> late =
         Map.of(
-            "n > 2", "{\"n\":2.5}",
-            "m.b", "{\"m\":{\"b\":true}}",
-            "size(fresh) = 1", "{\"fresh\":[0]}",
-            "ID = 'y'", "{\"ID\":\"y\"}",
-            "id = '7'", "{\"\\u0069d\":7}");
+            "n > 2",
+            "{\"n\":2.5}",
+            "m.b",
+            "{\"m\":{\"b\":true}}",
+            "size(fresh) = 1",
+            "{\"fresh\":[0]}",
+            "user = 'bob'",
+            "{\"user\":\"bob\"}",
+            "ID = 'y'",
+            "{\"ID\":\"y\"}",
+            "id = '7'",
+            "{\"\\u0069d\":7}");
     late.forEach(
         (where, record) ->
             assertThat(

@@ -12,7 +12,6 @@ import java.util.Arrays;
 import java.util.Locale;
 import java.util.Optional;
 import java.util.regex.Pattern;
-import java.util.zip.GZIPInputStream;
 import java.util.zip.GZIPOutputStream;
 import java.util.zip.ZipEntry;
 import java.util.zip.ZipInputStream;
@@ -20,9 +19,11 @@ import java.util.zip.ZipOutputStream;
 import net.jpountz.lz4.LZ4FrameOutputStream;
 import org.apache.commons.compress.compressors.bzip2.BZip2CompressorInputStream;
 import org.apache.commons.compress.compressors.bzip2.BZip2CompressorOutputStream;
+import org.apache.commons.compress.compressors.gzip.GzipCompressorInputStream;
 import org.apache.commons.compress.compressors.lz4.FramedLZ4CompressorInputStream;
 import org.apache.commons.compress.compressors.xz.XZCompressorInputStream;
 import org.apache.commons.compress.compressors.xz.XZCompressorOutputStream;
+import org.apache.commons.io.input.CloseShieldInputStream;
 import org.jspecify.annotations.Nullable;
 
 /** The compressions that files are known to have by their first bytes. Spark ships each library. */
@@ -59,7 +60,7 @@ public enum Compression {
   InputStream unpack(InputStream packed) throws IOException {
     InputStream in = new BufferedInputStream(packed, BUFFER);
     return switch (this) {
-      case GZ -> new GZIPInputStream(new NeverDry(in), BUFFER);
+      case GZ -> new GzipMembers(in);
       case ZST -> new ZstdFrames(in);
       case BZ2 -> new BZip2CompressorInputStream(in, true);
       case XZ -> new XZCompressorInputStream(in, true);
@@ -84,15 +85,45 @@ public enum Compression {
     };
   }
 
-  /** Java's gzip looks for another member only if bytes are "available", which some never say. */
-  private static final class NeverDry extends FilterInputStream {
-    NeverDry(InputStream in) {
-      super(in);
+  /**
+   * Java's own reader takes a damaged member for the end, as it does a stream with none
+   * "available".
+   */
+  private static final class GzipMembers extends FilterInputStream {
+    private final InputStream packed;
+
+    GzipMembers(InputStream packed) throws IOException {
+      super(new GzipCompressorInputStream(CloseShieldInputStream.wrap(packed)));
+      this.packed = packed;
     }
 
     @Override
-    public int available() {
-      return 1;
+    public int read(byte[] into, int offset, int length) throws IOException {
+      int read = in.read(into, offset, length);
+      while (read < 0 && hasAnother()) {
+        in.close();
+        in = new GzipCompressorInputStream(CloseShieldInputStream.wrap(packed));
+        read = in.read(into, offset, length);
+      }
+      return read;
+    }
+
+    @Override
+    public void close() throws IOException {
+      try (packed) {
+        in.close();
+      }
+    }
+
+    /** Passes over the zeros with which some tools pad a file. */
+    private boolean hasAnother() throws IOException {
+      int next;
+      do {
+        packed.mark(1);
+        next = packed.read();
+      } while (next == 0);
+      packed.reset();
+      return next > 0;
     }
   }
 

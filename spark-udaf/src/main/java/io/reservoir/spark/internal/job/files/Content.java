@@ -62,7 +62,7 @@ public final class Content {
 
   /** Returns the format that the file's mark tells, or its name inside an archive. */
   public Optional<Format> format() {
-    if (head.startsWith("PAR1") || head.startsWith("ORC")) {
+    if ((head.startsWith("PAR1") || head.startsWith("ORC")) && head.indexOf(0) >= 0) {
       return Optional.of(head.startsWith("ORC") ? Format.ORC : Format.PARQUET);
     }
     return Format.ofFile(name);

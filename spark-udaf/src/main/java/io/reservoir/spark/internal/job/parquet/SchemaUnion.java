@@ -1,5 +1,6 @@
 package io.reservoir.spark.internal.job.parquet;
 
+import io.reservoir.spark.internal.catalyst.SparkLine;
 import io.reservoir.spark.internal.job.files.InputPaths;
 import java.util.ArrayList;
 import java.util.LinkedHashMap;
@@ -7,7 +8,6 @@ import java.util.List;
 import java.util.Locale;
 import java.util.Map;
 import java.util.Objects;
-import java.util.Set;
 import java.util.function.Function;
 import java.util.stream.Stream;
 import org.apache.parquet.schema.GroupType;
@@ -117,9 +117,11 @@ final class SchemaUnion {
       DataType ofA = sparkType(a);
       DataType ofB = sparkType(b);
       DataType both = Cast.canUpCast(ofA, ofB) ? ofB : ofA;
-      if (ofA.equals(ofB)
-          || (ofA instanceof IntegralType && ofB instanceof IntegralType)
-          || Set.of(ofA, ofB).equals(Set.of(DataTypes.FloatType, DataTypes.DoubleType))) {
+      boolean widens =
+          (ofA instanceof IntegralType && ofB instanceof IntegralType)
+              || List.of(ofA, ofB).containsAll(List.of(DataTypes.FloatType, DataTypes.DoubleType));
+      // Spark 3.5 reads no column into a wider one.
+      if (ofA.equals(ofB) || (widens && !SparkLine.JAR.contains("3.5"))) {
         StructField field =
             DataTypes.createStructField(a.getName(), both, !a.isRepetition(Repetition.REQUIRED));
         return repeated(

@@ -23,6 +23,7 @@ import java.util.Set;
 import java.util.concurrent.atomic.AtomicReference;
 import java.util.function.Consumer;
 import java.util.function.Function;
+import java.util.regex.Pattern;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.FileStatus;
 import org.apache.spark.sql.Dataset;
@@ -85,7 +86,7 @@ final class JsonInput extends TextInput {
 
   @Override
   public Scan scan(Mentions wanted) {
-    if (wanted.text().isEmpty() || (guesses && !wanted.hasAll())) {
+    if (wanted.text().isEmpty() || (guesses && !wanted.hasAll() && !mayMeanAFunction(wanted))) {
       return open(top, wanted, true);
     }
     return open(infer(records(), wanted).merge(top), wanted, false);
@@ -154,6 +155,17 @@ final class JsonInput extends TextInput {
                   names.get(i));
             });
     return new Scan(rows, Frames.joined(top.columns(wishes), folders));
+  }
+
+  /**
+   * Where there is no column of such a name, Spark calls a function in its place, and says nothing.
+   */
+  private boolean mayMeanAFunction(Mentions wanted) {
+    List<String> known = List.of(top.columns(wishes).fieldNames());
+    return Pattern.compile("\\b(user|session_user|current_\\w+)\\b(?![('])")
+        .matcher(wanted.text())
+        .results()
+        .anyMatch(name -> !known.contains(name.group()));
   }
 
   private Dataset<Row> records() {

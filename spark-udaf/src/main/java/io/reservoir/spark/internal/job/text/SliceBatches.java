@@ -1,5 +1,7 @@
 package io.reservoir.spark.internal.job.text;
 
+import io.reservoir.spark.internal.catalyst.ObjectVector;
+import io.reservoir.spark.internal.catalyst.ReadingFormat;
 import io.reservoir.spark.internal.catalyst.Steps;
 import io.reservoir.spark.internal.job.input.Input;
 import java.io.IOException;
@@ -8,7 +10,6 @@ import java.io.UncheckedIOException;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
-import org.apache.spark.TaskContext;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.sql.types.StructType;
@@ -51,11 +52,7 @@ final class SliceBatches extends Steps<ColumnarBatch> {
     this.file = file;
     isWholeFile = start == 0 && end == Long.MAX_VALUE;
     in = file.slice(start, end);
-    TaskContext.get()
-        .addTaskCompletionListener(
-            task -> {
-              close();
-            });
+    ReadingFormat.closeWithTask(this::close);
     int[] wanted = Arrays.stream(columns).filter(column -> column >= 0).toArray();
     records = reading.open(file, in, start == 0, isWholeFile, wanted);
     capacity = Math.max(1, MOST_CELLS / Math.max(64, columns.length));
@@ -75,10 +72,7 @@ final class SliceBatches extends Steps<ColumnarBatch> {
         vectors.add(new ObjectVector(DataTypes.StringType, row -> values[row]));
       }
     }
-    for (int i = 0; i < folderType.size(); i++) {
-      Object value = folders.get(i, folderType.apply(i).dataType());
-      vectors.add(new ObjectVector(folderType.apply(i).dataType(), row -> value));
-    }
+    vectors.addAll(ReadingFormat.folderVectors(folders, folderType));
     batch = new ColumnarBatch(vectors.toArray(ColumnVector[]::new));
   }
 

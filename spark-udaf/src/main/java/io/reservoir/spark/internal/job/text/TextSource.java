@@ -1,8 +1,7 @@
 package io.reservoir.spark.internal.job.text;
 
-import io.reservoir.spark.internal.catalyst.Frames;
+import io.reservoir.spark.internal.catalyst.ReadingFormat;
 import io.reservoir.spark.internal.catalyst.Scala;
-import io.reservoir.spark.internal.catalyst.Steps;
 import io.reservoir.spark.internal.job.files.Folders;
 import io.reservoir.spark.internal.job.input.Input;
 import java.io.IOException;
@@ -10,43 +9,28 @@ import java.io.InputStream;
 import java.io.Serializable;
 import java.io.UncheckedIOException;
 import java.util.Arrays;
-import java.util.Collections;
 import java.util.List;
+import java.util.function.Function;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.apache.hadoop.conf.Configuration;
-import org.apache.hadoop.fs.FileStatus;
 import org.apache.hadoop.fs.Path;
-import org.apache.hadoop.mapreduce.Job;
-import org.apache.spark.api.java.JavaSparkContext;
 import org.apache.spark.broadcast.Broadcast;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
 import org.apache.spark.sql.SparkSession;
-import org.apache.spark.sql.catalyst.InternalRow;
-import org.apache.spark.sql.catalyst.expressions.UnsafeProjection;
-import org.apache.spark.sql.execution.datasources.FileFormat;
-import org.apache.spark.sql.execution.datasources.OutputWriterFactory;
 import org.apache.spark.sql.execution.datasources.PartitionedFile;
-import org.apache.spark.sql.sources.Filter;
 import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.sql.types.StructField;
 import org.apache.spark.sql.types.StructType;
 import org.apache.spark.sql.vectorized.ColumnarBatch;
 import org.apache.spark.util.SerializableConfiguration;
-import org.jspecify.annotations.Nullable;
-import scala.Function1;
-import scala.Option;
+import org.sparkproject.jetty.server.Request;
 import scala.collection.Iterator;
 import scala.collection.immutable.Map;
-import scala.collection.immutable.Seq;
 
-/**
- * Plugs the job's text readers into Spark, which then prunes folders and deals out the slices. Each
- * method with a {@code Seq} is here once for each Scala.
- */
-@SuppressWarnings("MissingOverride")
-final class TextSource implements FileFormat, Serializable {
+/** Plugs the job's text readers into Spark, which then prunes folders and deals out the slices. */
+final class TextSource extends ReadingFormat {
   private static final long serialVersionUID = 1;
   private static final String FIELD = "_reservoir_";
 
@@ -87,68 +71,19 @@ final class TextSource implements FileFormat, Serializable {
   }
 
   @Override
-  public boolean supportBatch(SparkSession spark, StructType type) {
-    return true;
-  }
-
-  public Function1<PartitionedFile, Iterator<InternalRow>> buildReaderWithPartitionValues(
-      SparkSession spark,
-      StructType data,
-      StructType folders,
-      StructType required,
-      scala.collection.Seq<Filter> filters,
-      Map<String, String> given,
-      Configuration hadoop) {
-    boolean inBatches = Boolean.parseBoolean(given.apply(FileFormat.OPTION_RETURNING_BATCH()));
+  protected Function<PartitionedFile, Iterator<ColumnarBatch>> reader(Request request) {
     int[] columns =
-        Arrays.stream(required.fieldNames())
+        Arrays.stream(request.required().fieldNames())
             .mapToInt(
                 name ->
                     name.equals(Input.RECORD)
                         ? -1
                         : Integer.parseInt(name.substring(FIELD.length())))
             .toArray();
-    StructType type = Frames.joined(required, folders);
-    Broadcast<SerializableConfiguration> shared =
-        JavaSparkContext.fromSparkContext(spark.sparkContext())
-            .broadcast(new SerializableConfiguration(hadoop));
-    return (Function1<PartitionedFile, Iterator<InternalRow>> & Serializable)
-        slice -> {
-          Iterator<ColumnarBatch> batches =
-              batches(slice, shared.value().value(), columns, folders);
-          @SuppressWarnings("unchecked") // As Spark's own formats hand batches over.
-          Iterator<InternalRow> disguised = (Iterator<InternalRow>) (Iterator<?>) batches;
-          return inBatches ? disguised : rows(batches, type);
-        };
-  }
-
-  public Function1<PartitionedFile, Iterator<InternalRow>> buildReaderWithPartitionValues(
-      SparkSession spark,
-      StructType data,
-      StructType folders,
-      StructType required,
-      Seq<Filter> filters,
-      Map<String, String> given,
-      Configuration hadoop) {
-    return buildReaderWithPartitionValues(
-        spark, data, folders, required, (scala.collection.Seq<Filter>) filters, given, hadoop);
-  }
-
-  // The job always states the schema.
-  public Option<StructType> inferSchema(
-      SparkSession spark, Map<String, String> given, scala.collection.Seq<FileStatus> files) {
-    return Option.empty();
-  }
-
-  public Option<StructType> inferSchema(
-      SparkSession spark, Map<String, String> given, Seq<FileStatus> files) {
-    return Option.empty();
-  }
-
-  @Override
-  public OutputWriterFactory prepareWrite(
-      SparkSession spark, Job job, Map<String, String> given, StructType data) {
-    throw new UnsupportedOperationException("this source only reads");
+    StructType folders = request.folders();
+    Broadcast<SerializableConfiguration> hadoop = request.sharedHadoop();
+    return (Function<PartitionedFile, Iterator<ColumnarBatch>> & Serializable)
+        slice -> batches(slice, hadoop.value().value(), columns, folders);
   }
 
   @Override
@@ -170,20 +105,5 @@ final class TextSource implements FileFormat, Serializable {
     } catch (IOException e) {
       throw new UncheckedIOException(e);
     }
-  }
-
-  private static Iterator<InternalRow> rows(Iterator<ColumnarBatch> batches, StructType type) {
-    UnsafeProjection toUnsafe = UnsafeProjection.create(type);
-    return new Steps<>() {
-      private java.util.Iterator<InternalRow> batch = Collections.emptyIterator();
-
-      @Override
-      protected @Nullable InternalRow step() {
-        if (!batch.hasNext() && batches.hasNext()) {
-          batch = batches.next().rowIterator();
-        }
-        return batch.hasNext() ? toUnsafe.apply(batch.next()) : null;
-      }
-    };
   }
 }

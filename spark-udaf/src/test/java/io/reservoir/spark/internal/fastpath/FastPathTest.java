@@ -1,4 +1,4 @@
-package io.reservoir.spark.internal.plan;
+package io.reservoir.spark.internal.fastpath;
 
 import static io.reservoir.spark.Sparks.isSpark4;
 import static io.reservoir.spark.Sparks.plan;
@@ -13,6 +13,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import io.reservoir.spark.internal.catalyst.Trees;
+import io.reservoir.spark.internal.plan.SamplingStrategy;
 import java.util.List;
 import java.util.concurrent.Callable;
 import java.util.stream.IntStream;

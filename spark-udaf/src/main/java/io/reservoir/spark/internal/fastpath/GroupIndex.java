@@ -1,4 +1,4 @@
-package io.reservoir.spark.internal.plan;
+package io.reservoir.spark.internal.fastpath;
 
 import java.util.Arrays;
 import org.apache.spark.sql.catalyst.expressions.UnsafeRow;

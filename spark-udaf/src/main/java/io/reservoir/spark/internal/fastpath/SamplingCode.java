@@ -1,4 +1,4 @@
-package io.reservoir.spark.internal.plan;
+package io.reservoir.spark.internal.fastpath;
 
 import static java.util.stream.Collectors.joining;
 

@@ -1,4 +1,4 @@
-package io.reservoir.spark.internal.plan;
+package io.reservoir.spark.internal.fastpath;
 
 import io.reservoir.spark.internal.aggregate.SampleAggregate;
 import io.reservoir.spark.internal.aggregate.SampleSpec;
@@ -18,7 +18,7 @@ import org.apache.spark.sql.types.DataTypes;
  * A {@link SampleAggregate} and its FILTER, as the fast path holds them. Spark keeps any operator
  * that holds the function itself out of whole-stage code generation.
  */
-final class SampleCall extends JavaExpression {
+public final class SampleCall extends JavaExpression {
   private static final long serialVersionUID = 1;
 
   private final SampleSpec spec;
@@ -32,11 +32,17 @@ final class SampleCall extends JavaExpression {
     this.spec = spec;
   }
 
-  Expression filter() {
+  /** Returns the same call of another value, under another filter. */
+  public SampleCall with(Expression value, Expression filter) {
+    return new SampleCall(
+        spec, Scala.concat(List.of(filter, value), inputs.subList(2, inputs.size())));
+  }
+
+  public Expression filter() {
     return inputs.get(0);
   }
 
-  SampleAggregate function() {
+  public SampleAggregate function() {
     return new SampleAggregate(spec, inputs.subList(1, inputs.size()), Offsets.NONE);
   }
 

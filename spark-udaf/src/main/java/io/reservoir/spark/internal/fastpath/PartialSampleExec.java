@@ -1,4 +1,4 @@
-package io.reservoir.spark.internal.plan;
+package io.reservoir.spark.internal.fastpath;
 
 import io.reservoir.spark.internal.aggregate.SampleAggregate;
 import io.reservoir.spark.internal.catalyst.Code;
@@ -71,7 +71,7 @@ public final class PartialSampleExec extends PartialAggregateExec implements Cod
   }
 
   /** Returns this operator in place of Spark's aggregate operator, if it can do all its work. */
-  static SparkPlan replacing(SparkPlan plain) {
+  public static SparkPlan replacing(SparkPlan plain) {
     if (!(plain instanceof BaseAggregateExec aggregate)) {
       return plain;
     }
@@ -95,6 +95,10 @@ public final class PartialSampleExec extends PartialAggregateExec implements Cod
     Scala.list(aggregate.groupingExpressions()).forEach(key -> keys.add((Expression) key));
     return new PartialSampleExec(
         Scala.seq(keys), Scala.seq(calls), plain.output(), plain.children().head());
+  }
+
+  public List<Expression> calls() {
+    return calls;
   }
 
   @Override

@@ -1,4 +1,4 @@
-package io.reservoir.spark.internal.plan;
+package io.reservoir.spark.internal.fastpath;
 
 import org.apache.spark.TaskContext;
 import org.apache.spark.memory.MemoryConsumer;

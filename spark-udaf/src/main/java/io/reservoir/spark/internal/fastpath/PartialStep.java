@@ -1,4 +1,4 @@
-package io.reservoir.spark.internal.plan;
+package io.reservoir.spark.internal.fastpath;
 
 import io.reservoir.spark.internal.aggregate.SampleAggregate;
 import io.reservoir.spark.internal.catalyst.Scala;
