@@ -66,10 +66,11 @@ record ColumnPaths(List<List<String>> paths, boolean byCase, boolean anyRepeated
    */
   boolean lackAFieldIn(BlockMetaData rows) {
     return paths.stream()
-        .anyMatch(
-            path ->
-                path.size() > 1
-                    && new ColumnPaths(List.of(path), byCase, false).in(rows).isEmpty());
+        .anyMatch(path -> path.size() > 1 && !has(rows, path) && has(rows, path.subList(0, 1)));
+  }
+
+  private boolean has(BlockMetaData rows, List<String> path) {
+    return !new ColumnPaths(List.of(path), byCase, false).in(rows).isEmpty();
   }
 
   private List<String> folded(List<String> path) {

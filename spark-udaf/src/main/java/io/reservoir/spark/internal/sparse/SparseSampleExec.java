@@ -77,7 +77,7 @@ public final class SparseSampleExec extends SparkPlan implements CaseClass {
     }
     double winners = picked.winners(layout, 1);
     if (!work.isForced()
-        && survey.fetchBytes(winners / survey.rows) > 2 * WORTHWHILE * survey.scanBytes) {
+        && survey.fetchBytes(winners / (double) survey.rows) > 2 * WORTHWHILE * survey.scanBytes) {
       return scan.execute();
     }
     counter("winners").add((long) winners);
@@ -123,7 +123,7 @@ public final class SparseSampleExec extends SparkPlan implements CaseClass {
     double rowsInAll = (double) survey.rows / survey.fileBytes * bytesInAll();
     double winners =
         Math.max(
-            work.leastWinners(),
+            (double) work.leastWinners(),
             both.winners(work.layout(), rowsInAll / Math.max(1, survey.rowsLookedAt)));
     if (work.layout().keys() > 0 && Objects.requireNonNull(both.groups()).size() == apart) {
       winners *=

@@ -56,7 +56,8 @@ final class Survey implements Serializable {
       double pageRows = (double) groupRows / (canSkip ? pages : 1);
       for (int i = 0; i < DENSITIES; i++) {
         fetchBytes[i] +=
-            dictionary * hit(groupRows, i) + (chunk.getTotalSize() - dictionary) * hit(pageRows, i);
+            dictionary * hit((double) groupRows, i)
+                + (chunk.getTotalSize() - dictionary) * hit(pageRows, i);
       }
     }
   }

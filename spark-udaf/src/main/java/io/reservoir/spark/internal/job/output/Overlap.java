@@ -66,7 +66,10 @@ final class Overlap {
       if (outputKey.equals(key(step))
           || (Files.isSymbolicLink(step)
               && leadsThrough(
-                  step.getParent().toRealPath().resolve(Files.readSymbolicLink(step)).normalize(),
+                  Objects.requireNonNull(step.getParent())
+                      .toRealPath()
+                      .resolve(Files.readSymbolicLink(step))
+                      .normalize(),
                   outputKey,
                   seen))) {
         return true;

@@ -9,6 +9,7 @@ import java.nio.file.Paths;
 import java.util.Arrays;
 import java.util.Comparator;
 import java.util.List;
+import java.util.Objects;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.FileSystem;
 import org.apache.hadoop.fs.Path;
@@ -93,7 +94,10 @@ final class Target {
       if (links == MOST_LINKS) {
         throw new IllegalArgumentException(InputPaths.shown(given) + " is a loop of links");
       }
-      path = path.getParent().toRealPath().resolve(Files.readSymbolicLink(path));
+      path =
+          Objects.requireNonNull(path.getParent())
+              .toRealPath()
+              .resolve(Files.readSymbolicLink(path));
     }
     return new Path("file", null, path.toFile().getCanonicalPath());
   }

@@ -21,11 +21,10 @@ abstract class CsvFields extends Records {
   private static final String UNCLOSED =
       "a quote is never closed. If quotes mean nothing here, pass --option quote=";
 
-  private enum Kind {
-    PLAIN,
-    QUOTED,
-    ESCAPED
-  }
+  // The kinds of field.
+  private static final byte PLAIN = 0;
+  private static final byte QUOTED = 1;
+  private static final byte ESCAPED = 2;
 
   private final byte[] separator;
   private final byte[] quote;
@@ -82,7 +81,7 @@ abstract class CsvFields extends Records {
           }
           i = window[i] < 0 ? pastCharacter(i) : i + 1;
         }
-        add(first, i, Kind.PLAIN);
+        add(first, i, PLAIN);
       }
       if (!is(separator, i)) {
         return i;
@@ -97,8 +96,8 @@ abstract class CsvFields extends Records {
     }
     int from = bounds[2 * number];
     int to = bounds[2 * number + 1];
-    if (kinds[number] != Kind.ESCAPED.ordinal()) {
-      return from == to && kinds[number] == Kind.PLAIN.ordinal() ? null : text(from, to);
+    if (kinds[number] != ESCAPED) {
+      return from == to && kinds[number] == PLAIN ? null : text(from, to);
     }
     byte[] value = new byte[to - from];
     int length = 0;
@@ -115,7 +114,7 @@ abstract class CsvFields extends Records {
     for (int i = 0; i < count; i++) {
       int from = bounds[2 * i];
       int to = bounds[2 * i + 1];
-      if (kinds[i] != Kind.PLAIN.ordinal()
+      if (kinds[i] != PLAIN
           || (from < to && (bytes[from] > ' ' || !text(from, to).toString().isBlank()))) {
         return false;
       }
@@ -140,7 +139,7 @@ abstract class CsvFields extends Records {
   private int quoted(int first) throws IOException {
     byte[] window = bytes;
     boolean[] stops = stopsQuoted;
-    Kind kind = Kind.QUOTED;
+    byte kind = QUOTED;
     int i = first;
     inQuotes = true;
     while (true) {
@@ -153,7 +152,7 @@ abstract class CsvFields extends Records {
       }
       int skipped = escapeAt(i);
       if (skipped > 0) {
-        kind = Kind.ESCAPED;
+        kind = ESCAPED;
         i += skipped;
       } else if (is(quote, i)) {
         break;
@@ -187,7 +186,7 @@ abstract class CsvFields extends Records {
         : 0;
   }
 
-  private void add(int from, int to, Kind kind) throws Malformed {
+  private void add(int from, int to, byte kind) throws Malformed {
     if (count == kinds.length) {
       if (count == MOST_FIELDS) {
         throw new Malformed("a row has more than 100,000 fields, which is the limit");
@@ -197,7 +196,7 @@ abstract class CsvFields extends Records {
     }
     bounds[2 * count] = from;
     bounds[2 * count + 1] = to;
-    kinds[count++] = (byte) kind.ordinal();
+    kinds[count++] = kind;
   }
 
   private boolean endsLine(int i) {

@@ -134,11 +134,12 @@ abstract class JsonSyntax extends Records {
                   | ((word ^ ('\\' * ONES)) - ONES)
                   | (word - ' ' * ONES)
                   | word)
-              & (0x80 * ONES);
+              & (ONES << 7);
       i += Long.numberOfTrailingZeros(marks) >>> 3;
       if (marks == 0) {
         continue;
-      } else if (window[i] == '"') {
+      }
+      if (window[i] == '"') {
         return i + 1;
       } else if (window[i] == '\\') {
         i = pastEscape(i + 1);

@@ -15,7 +15,8 @@ abstract class Records {
   static final int LONGEST = 64 << 20;
 
   /** Ends a scan at the window's end. */
-  static final CutShort CUT_SHORT = new CutShort();
+  @SuppressWarnings("StaticAssignmentOfThrowable") // It has no stack trace.
+  private static final CutShort CUT_SHORT = new CutShort();
 
   /** The most that a scan looks past a byte. */
   static final int LOOKAHEAD = 16;
