@@ -86,7 +86,7 @@
         <plugin>
           <artifactId>maven-surefire-plugin</artifactId>
           <configuration>
-            <argLine>@${project.basedir}/../../scripts/lib/spark-jvm.options -Xmx2g</argLine>
+            <argLine>@${project.basedir}/../../scripts/lib/spark-jvm.options -Xmx4g</argLine>
             <!-- These need a Spark of their own, which scripts/test gives them. -->
             <excludedGroups>lakes</excludedGroups>
             <workingDirectory>${project.basedir}/../..</workingDirectory>

@@ -117,8 +117,8 @@ def test_splits(classes):
 @pytest.mark.parametrize(
     ("choices", "message"),
     [
-        ({}, "exactly one of k, total and balance"),
-        ({"k": 1, "total": 1}, "exactly one of k, total and balance"),
+        ({}, "exactly one of k, total, balance and fraction"),
+        ({"k": 1, "total": 1}, "exactly one of k, total, balance and fraction"),
         ({"k": 1, "allocate": "equal"}, "allocate goes with total"),
         ({"k": 1.5}, "k must be an integer"),
         ({"k": -1}, "0 or more, but got -1"),
@@ -158,3 +158,26 @@ def test_sessions_of_a_bucketed_table_are_the_same_beside_a_sample(spark, flight
     beside = sessions.agg(F.count("*"), F.size(sr.reservoir_sample("dest", 2)))
     assert Counter(map(tuple, beside.collect())) == Counter(map(tuple, plain.collect()))
     assert plain.count() > 50_000
+
+
+def test_no_aircraft_lies_in_both_parts(spark, flights):
+    table = spark.read.csv(str(flights), header=True, nullValue="NA").where("tailnum IS NOT NULL")
+    table.select("tailnum").createOrReplaceTempView("flights")
+    aircraft = spark.sql(
+        """SELECT tailnum, split, count(*) AS flights FROM reservoir_rows(
+             TABLE(flights), unit => 'tailnum', split => map('train', 0.8, 'test', 0.2))
+           GROUP BY ALL"""
+    ).collect()
+    truth = spark.table("flights").groupBy("tailnum").count().collect()
+    assert sorted((row.tailnum, row.flights) for row in aircraft) == sorted(map(tuple, truth))
+    assert abs(sum(row.split == "train" for row in aircraft) - 0.8 * len(truth)) < 1
+
+
+def test_units_a_rest_and_probabilities(spark):
+    table = spark.range(100).selectExpr("id", "id DIV 5 AS `the.unit`")
+    parts = sr.sample(table, fraction=0.25, unit="the.unit", rest="rest", order="input")
+    drawn, rest = ([row.id for row in parts[name].collect()] for name in ("sample", "rest"))
+    assert (len(drawn), drawn, sorted(drawn + rest)) == (25, sorted(drawn), list(range(100)))
+    folds = sr.sample(table, 10, split={"x": 1, "y": 1}, split_column="fold", probability="p")
+    assert folds.columns == ["id", "the.unit", "p", "fold"]
+    assert sorted(row[2:] for row in folds.collect()) == [(0.1, "x")] * 5 + [(0.1, "y")] * 5

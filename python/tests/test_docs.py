@@ -26,6 +26,12 @@ def test_python(page, folder):
     assert "+--" in done.stdout
 
 
+def test_the_four_spellings_page(folder):
+    setup = blocks("docs/python.md", "python")[0]
+    done = run(sys.executable, "-c", setup + blocks("docs/rows.md", "python")[0], cwd=folder)
+    assert "+--" in done.stdout
+
+
 def test_readme_shows_the_real_output(folder):
     command, shown = blocks("README.md", "console")[0].split('"\n', 1)
     done = run("bash", "-c", command.removeprefix("$ ") + '"', cwd=folder, env={"SPARK_HOME": ""})

@@ -14,6 +14,7 @@ import org.apache.spark.scheduler.SparkListenerStageCompleted;
 import org.apache.spark.scheduler.StageInfo;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
+import org.apache.spark.sql.functions;
 
 /** Growth in rows, groups, sample size and partitions, in a small heap. Argument: data folder. */
 public final class ScaleBenchmark {
@@ -88,6 +89,15 @@ public final class ScaleBenchmark {
                     lab.spark.table("events").select("x", "g5m"),
                     Map.of("a", 0.8, "b", 0.1, "c", 0.1))
                 .getOrDefault("c", lab.spark.emptyDataFrame()));
+    RowSampler all = RowSampler.fraction(0.9).shuffled();
+    Map<String, Double> shares = Map.of("train", 0.8, "test", 0.2);
+    Dataset<Row> rows = lab.spark.table("events").select("id", "x", "w", "text");
+    once(
+        "Nine tenths of 20 million rows split, with a rest, shuffled: all parts",
+        () -> together(all.split(rows, shares, "rest")));
+    once(
+        "the same by 2 million units",
+        () -> together(all.unit(functions.expr("id DIV 10")).split(rows, shares, "rest")));
     once(
         "`RowSampler`, half of 20 million rows",
         () ->
@@ -101,6 +111,10 @@ public final class ScaleBenchmark {
     once(
         "the same with `max`",
         () -> lab.spark.sql("SELECT max(xxhash64(id)) FROM range(0, 20000000, 1, 10000)"));
+  }
+
+  private static Dataset<Row> together(Map<String, Dataset<Row>> parts) {
+    return parts.values().stream().reduce(Dataset::union).orElseThrow();
   }
 
   private void once(String name, Supplier<Dataset<Row>> query) throws Exception {

@@ -5,6 +5,8 @@ import io.reservoir.spark.RowSampler;
 import io.reservoir.spark.internal.catalyst.Scala;
 import java.nio.file.Path;
 import java.util.List;
+import java.util.Map;
+import java.util.function.Function;
 import java.util.regex.Pattern;
 import org.apache.spark.api.java.function.MapFunction;
 import org.apache.spark.sql.Dataset;
@@ -34,6 +36,7 @@ public final class SpeedBenchmark {
     benchmark.shapes();
     benchmark.options();
     benchmark.entryPoints();
+    benchmark.designs();
     benchmark.lab.spark.stop();
   }
 
@@ -140,6 +143,55 @@ public final class SpeedBenchmark {
     report("`ReservoirAggregator` after `groupByKey`, beside its `count()`", "1.3", race);
   }
 
+  private void designs() throws Exception {
+    Race.table(title("row samples of 1,000 groups"), "Sample", "Beside", "Target", "Multiple");
+    Dataset<Row> input = lab.spark.table("events").select("g1k", "id", "x", "w", "text");
+    Function<RowSampler, Race.Work> draw = sampler -> () -> Lab.run(sampler.sample(input));
+    RowSampler total = RowSampler.total(100_000).by("g1k");
+    RowSampler each = RowSampler.perGroup(100).by("g1k");
+    beside(
+        "`fraction`, beside `total`",
+        "1.2",
+        rounds,
+        draw.apply(total),
+        draw.apply(RowSampler.fraction(100_000.0 / Lab.ROWS).by("g1k")));
+    beside(
+        "`probability` with `k`, beside none",
+        "1.1",
+        rounds,
+        draw.apply(each),
+        draw.apply(each.probability("p")));
+    beside(
+        "`probability` with `total`, beside none",
+        "1.1",
+        rounds,
+        draw.apply(total),
+        draw.apply(total.probability("p")));
+    beside(
+        "1,000 of 100,000 units, beside the floor",
+        "2",
+        rounds,
+        () -> lab.run(Shape.WHOLE_ROWS.select(Shape.WHOLE_ROWS.floor(), "events")),
+        () ->
+            Lab.run(
+                RowSampler.perGroup(1000)
+                    .unit("g100k")
+                    .sample(
+                        lab.spark.table("events").select("g100k", "g1k", "id", "x", "w", "text"))));
+    beside(
+        "An 80/20 split of all rows, beside `row_number` and `count`",
+        "1",
+        Math.max(1, peerRounds),
+        () ->
+            lab.run(
+                "SELECT g1k, id, x, w, text, row_number() OVER (PARTITION BY g1k ORDER BY rand()) <= 0.8 * count(*) OVER (PARTITION BY g1k) FROM events"),
+        () ->
+            Lab.run(
+                RowSampler.fraction(1)
+                    .by("g1k")
+                    .assign(input, Map.of("train", 0.8, "test", 0.2), "split")));
+  }
+
   private Race race(Shape shape, String floor, String sample) {
     Race race = new Race();
     for (String name : List.of(FLOOR, OURS)) {
@@ -161,9 +213,14 @@ public final class SpeedBenchmark {
   }
 
   private void beside(String name, String limit, String sql, Race.Work other) throws Exception {
+    beside(name, limit, rounds, () -> lab.run(sql), other);
+  }
+
+  private void beside(String name, String limit, int runs, Race.Work one, Race.Work other)
+      throws Exception {
     Race race = new Race();
-    race.add(FLOOR, rounds, () -> lab.run(sql));
-    race.add(OURS, rounds, other);
+    race.add(FLOOR, runs, one);
+    race.add(OURS, runs, other);
     report(name, limit, race);
   }
 

@@ -1,99 +1,133 @@
 package io.reservoir.spark;
 
-import static org.apache.spark.sql.functions.col;
-
+import io.reservoir.spark.internal.rows.Choice;
 import io.reservoir.spark.internal.rows.Drawn;
 import io.reservoir.spark.internal.rows.RowRequest;
-import io.reservoir.spark.internal.rows.RowSpec;
-import java.util.Arrays;
+import io.reservoir.spark.internal.rows.Term;
 import java.util.Collections;
 import java.util.LinkedHashMap;
-import java.util.List;
 import java.util.Map;
-import java.util.function.Function;
-import java.util.stream.Stream;
 import org.apache.spark.sql.Column;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Samples a DataFrame's rows: exactly min(k, n) of each group, with the input's schema.
+ * Samples a DataFrame's rows: an exact number of each group, with the input's schema.
  *
  * <pre>{@code
  * RowSampler.perGroup(100).by("country").seed(42).sample(events)
  * }</pre>
  *
- * <p>The options are those of {@code reservoir_sample}, and each returns a changed copy. A sample
- * may be of any size. Its rows come in no promised order. The sampler adds Reservoir to the
- * DataFrame's session if it is not there.
+ * <p>Each option returns a changed copy. A sample may be of any size. Its rows come in no promised
+ * order unless one is asked for. The sampler adds Reservoir to the DataFrame's session if it is not
+ * there.
  */
 public final class RowSampler {
+  private static final RowSampler NO_CHOICES =
+      new RowSampler(RowRequest.empty(RowSampler::spelled));
+
   private final RowRequest request;
 
   private RowSampler(RowRequest request) {
     this.request = request;
   }
 
-  private static RowSampler of(RowSpec.Size size, long rows, @Nullable Column k) {
-    return new RowSampler(new RowRequest(size, rows, k, List.of(), null, null, null, false));
-  }
-
   /** Draws k rows of each group, or of the whole input if there are no groups. */
   public static RowSampler perGroup(long k) {
-    return of(RowSpec.Size.CONSTANT, k, null);
+    return NO_CHOICES.with(Choice.K, k);
   }
 
   /** Draws as many rows as a column says, which must have one value in each group. */
   public static RowSampler perGroup(Column k) {
-    return of(RowSpec.Size.COLUMN, 0, k);
+    return NO_CHOICES.with(Choice.K, Term.of(k));
   }
 
   /** Draws this many rows in all, shared in proportion to the groups' sizes. */
   public static RowSampler total(long rows) {
-    return of(RowSpec.Size.PROPORTIONAL, rows, null);
+    return NO_CHOICES.with(Choice.TOTAL, rows);
   }
 
   /** Draws this many rows in all, shared equally. What a group cannot fill goes to the others. */
   public static RowSampler totalSharedEqually(long rows) {
-    return of(RowSpec.Size.EQUAL, rows, null);
+    return total(rows).with(Choice.ALLOCATE, "equal");
   }
 
   /** Draws from each group as many rows as the smallest has. */
   public static RowSampler balanced() {
-    return of(RowSpec.Size.BALANCED, 0, null);
+    return NO_CHOICES.with(Choice.BALANCE, true);
+  }
+
+  /** Draws a share, from 0 to 1, of each group and of the whole. Every row has just that chance. */
+  public static RowSampler fraction(double share) {
+    return NO_CHOICES.with(Choice.FRACTION, share);
   }
 
   /** Groups by columns. A name is taken as it stands, or else as a path such as {@code a.b}. */
   public RowSampler by(String... names) {
-    return groupedBy(
-        Arrays.stream(names)
-            .map(name -> input -> RowRequest.named(input, name).orElseGet(() -> col(name))));
+    return with(Choice.BY, names.length == 0 ? null : Term.ofNames(names));
   }
 
   /** Groups by expressions. */
   public RowSampler by(Column... keys) {
-    return groupedBy(Arrays.stream(keys).map(key -> input -> key));
+    return with(Choice.BY, keys.length == 0 ? null : Term.of(keys));
+  }
+
+  /** Gives each group at least this many rows, or all that it has. For a fraction or a total. */
+  public RowSampler atLeast(long rows) {
+    return with(Choice.AT_LEAST, rows);
+  }
+
+  /** Gives each group at most this many rows. For a fraction or a total. */
+  public RowSampler atMost(long rows) {
+    return with(Choice.AT_MOST, rows);
+  }
+
+  /** Counts and draws units, such as patients, and gives every row of each that is drawn. */
+  public RowSampler unit(String... names) {
+    return with(Choice.UNIT, names.length == 0 ? null : Term.ofNames(names));
+  }
+
+  /** Counts and draws the units that expressions tell. */
+  public RowSampler unit(Column... columns) {
+    return with(Choice.UNIT, columns.length == 0 ? null : Term.of(columns));
   }
 
   /** Makes the sample repeatable: for the same partitions, or with an id, for the same rows. */
   public RowSampler seed(long seed) {
-    return with(request.keys(), seed, request.weight(), request.id(), request.replace());
+    return with(Choice.SEED, seed);
   }
 
   /** Makes each draw pick among the remaining rows in proportion to a number. */
   public RowSampler weight(Column weight) {
-    return with(request.keys(), request.seed(), weight, request.id(), request.replace());
+    return with(Choice.WEIGHT, Term.of(weight));
   }
 
   /** Makes the sample depend on seed and ids alone. Rows that share an id count once. */
   public RowSampler id(Column id) {
-    return with(request.keys(), request.seed(), request.weight(), id, request.replace());
+    return with(Choice.ID, Term.of(id));
   }
 
-  /** Makes each group's sample exactly k independent draws. Not with an id, nor for splits. */
+  /** Makes each group's sample exactly k independent draws. Not with an id, units or parts. */
   public RowSampler withReplacement() {
-    return with(request.keys(), request.seed(), request.weight(), request.id(), true);
+    return with(Choice.REPLACE, true);
+  }
+
+  /**
+   * Adds a column p, such that the sample's sum of x / p is an unbiased estimate of the sum of x.
+   */
+  public RowSampler probability(String column) {
+    return with(Choice.PROBABILITY, column);
+  }
+
+  /** Gives the rows of each part in a uniformly random order, with the groups mixed. */
+  public RowSampler shuffled() {
+    return with(Choice.ORDER, "random");
+  }
+
+  /** Gives the rows in the order in which they were read. */
+  public RowSampler inInputOrder() {
+    return with(Choice.ORDER, "input");
   }
 
   /** Returns the sampled rows. Nothing runs until an action does. */
@@ -105,17 +139,42 @@ public final class RowSampler {
    * Returns the sample in disjoint parts, each with its share of every group and of the whole,
    * rounded down or up. A row's chance to land in a part is that part's share.
    *
-   * <p>Without an id, this runs the sample at once and keeps it on the executors, because a second
-   * read of the input could give the rows in another order, and the parts would then overlap.
+   * <p>Without an id or a unit, this runs the sample at once and keeps it on the executors, because
+   * a second read of the input could give the rows in another order, and the parts would then
+   * overlap.
    *
    * @param shares each part's name and share; shares that do not add up to 1 are scaled
    */
   public Map<String, Dataset<Row>> split(Dataset<?> input, Map<String, Double> shares) {
-    Drawn.checkShares(shares, request.replace());
-    Drawn planned = draw(input).split(shares);
-    Drawn fixed = request.id() != null ? planned : planned.with(planned.table().localCheckpoint());
+    return with(Choice.SPLIT, shares).parts(input);
+  }
+
+  /**
+   * Returns those parts, and one more with every row that was not drawn.
+   *
+   * @param shares if there are none, the drawn rows are one part, named "sample"
+   */
+  public Map<String, Dataset<Row>> split(
+      Dataset<?> input, Map<String, Double> shares, String restName) {
+    return with(Choice.SPLIT, shares.isEmpty() ? null : shares)
+        .with(Choice.REST, restName)
+        .parts(input);
+  }
+
+  /**
+   * Returns the sample with a last column that names each row's part. Nothing runs until an action
+   * does.
+   */
+  public Dataset<Row> assign(Dataset<?> input, Map<String, Double> shares, String column) {
+    return with(Choice.SPLIT, shares).with(Choice.SPLIT_COLUMN, column).sample(input);
+  }
+
+  private Map<String, Dataset<Row>> parts(Dataset<?> input) {
+    Drawn planned = draw(input);
+    Drawn fixed =
+        request.ignoresOrder() ? planned : planned.with(planned.table().localCheckpoint());
     Map<String, Dataset<Row>> parts = new LinkedHashMap<>();
-    shares.keySet().forEach(name -> parts.put(name, fixed.only(name).rows()));
+    request.parts().forEach(name -> parts.put(name, fixed.only(name).rows()));
     return Collections.unmodifiableMap(parts);
   }
 
@@ -124,18 +183,18 @@ public final class RowSampler {
     return request.draw(input);
   }
 
-  private RowSampler groupedBy(Stream<Function<Dataset<?>, Column>> keys) {
-    return with(keys.toList(), request.seed(), request.weight(), request.id(), request.replace());
+  private RowSampler with(Choice choice, @Nullable Object value) {
+    return new RowSampler(request.with(choice, value));
   }
 
-  private RowSampler with(
-      List<Function<Dataset<?>, Column>> keys,
-      @Nullable Long seed,
-      @Nullable Column weight,
-      @Nullable Column id,
-      boolean replace) {
-    return new RowSampler(
-        new RowRequest(
-            request.size(), request.rows(), request.k(), keys, seed, weight, id, replace));
+  private static String spelled(Choice choice) {
+    return switch (choice) {
+      case BALANCE -> "balanced";
+      case AT_LEAST -> "atLeast";
+      case AT_MOST -> "atMost";
+      case REPLACE -> "withReplacement";
+      case SPLIT_COLUMN -> "assign";
+      default -> choice.spelled();
+    };
   }
 }

@@ -32,9 +32,23 @@ final class RowsCase implements Case {
   RowsCase(Choices choose) {
     input = Tables.input(choose);
     key = choose.of("1", "g", "s", "isnan(f)", "id DIV 2");
-    size = choose.of("perGroup", "perGroup", "column", "total", "balanced", "typed");
+    size = choose.of("perGroup", "perGroup", "column", "total", "balanced", "typed", "fraction");
     k = choose.of(List.of(0, 1, 4, 4, 30, 500));
-    option = size.equals("typed") ? "" : choose.of("", "", "weight", "id", "replace", "split");
+    option =
+        size.equals("typed")
+            ? ""
+            : choose.of(
+                "",
+                "",
+                "weight",
+                "id",
+                "replace",
+                "split",
+                "rest",
+                "probability",
+                "shuffled",
+                "ordered",
+                "unit");
     filter = choose.of("true", "true", "id >= -1 AND id < 9999");
   }
 
@@ -43,8 +57,9 @@ final class RowsCase implements Case {
     List<Row> all = Case.oracle(() -> table().where(option.equals("weight") ? "w > 0" : "true"));
     List<Row> sample = with(this::run, settings);
     Call.checkLiesWithin(sample, all, option.equals("replace"));
-    Map<String, Long> sizes = sizes(option.equals("id") ? oneForEachId(all) : all);
-    Map<String, Long> drawn = sizes(sample);
+    boolean ofUnits = option.equals("unit");
+    Map<String, Long> sizes = sizes(option.equals("id") || ofUnits ? oneForEachId(all) : all);
+    Map<String, Long> drawn = sizes(ofUnits ? oneForEachId(sample) : sample);
     long rows = sizes.values().stream().mapToLong(n -> n).sum();
     long total = option.equals("replace") && rows > 0 ? k : Math.min(k, rows);
     long each = size.equals("balanced") && rows > 0 ? Collections.min(sizes.values()) : k;
@@ -54,11 +69,17 @@ final class RowsCase implements Case {
           assertThat((double) drawn.getOrDefault(group, 0L))
               .as("rows of group %s", group)
               .isCloseTo(
-                  size.equals("total") ? (double) total * n / rows : share,
+                  size.equals("total")
+                      ? (double) total * n / rows
+                      : size.equals("fraction") ? n * k / 500.0 : share,
                   Offset.strictOffset(1.0));
         });
     if (size.equals("total")) {
-      assertThat(sample).hasSize((int) total);
+      assertThat(drawn.values().stream().mapToLong(n -> n).sum()).isEqualTo(total);
+    }
+    if (ofUnits) {
+      Set<List<Object>> units = sample.stream().map(RowsCase::identity).collect(Collectors.toSet());
+      assertThat(all.stream().filter(row -> units.contains(identity(row)))).hasSameSizeAs(sample);
     }
     if (option.equals("id")) {
       assertThat(oneForEachId(sample)).hasSameSizeAs(sample);
@@ -88,6 +109,7 @@ final class RowsCase implements Case {
         (switch (size) {
               case "perGroup" -> RowSampler.perGroup(k);
               case "column" -> RowSampler.perGroup(expr(k + " + 0 * length(key)"));
+              case "fraction" -> RowSampler.fraction(k / 500.0);
               case "total" -> RowSampler.total(k);
               default -> RowSampler.balanced();
             })
@@ -102,6 +124,12 @@ final class RowsCase implements Case {
               sampler.split(table, Map.of("a", 0.7, "b", 0.2, "c", 0.1)).values().stream()
                   .reduce(Dataset::union)
                   .orElseThrow();
+          case "rest" -> sampler.split(table, Map.of(), "rest").get("sample");
+          case "probability" ->
+              sampler.probability("p").sample(table).where("p > 0 AND p <= 1").drop("p");
+          case "shuffled" -> sampler.shuffled().sample(table);
+          case "ordered" -> sampler.inInputOrder().sample(table);
+          case "unit" -> sampler.unit("key", "id").sample(table);
           default -> sampler.sample(table);
         };
     return sample.where(filter).collectAsList();
@@ -109,7 +137,11 @@ final class RowsCase implements Case {
 
   private static List<Row> oneForEachId(List<Row> rows) {
     Set<List<Object>> seen = new HashSet<>();
-    return rows.stream().filter(row -> seen.add(List.of(row.get(0), row.get(1)))).toList();
+    return rows.stream().filter(row -> seen.add(identity(row))).toList();
+  }
+
+  private static List<Object> identity(Row row) {
+    return List.of(row.get(0), row.get(1));
   }
 
   private static Map<String, Long> sizes(List<Row> rows) {

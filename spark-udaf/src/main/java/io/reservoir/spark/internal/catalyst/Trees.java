@@ -60,13 +60,11 @@ public final class Trees {
   }
 
   public static Alias alias(Expression child, String name) {
-    return new Alias(
-        child,
-        name,
-        NamedExpression.newExprId(),
-        Scala.seq(List.of()),
-        Option.empty(),
-        Scala.seq(List.of()));
+    return alias(child, name, NamedExpression.newExprId());
+  }
+
+  public static Alias alias(Expression child, String name, ExprId id) {
+    return new Alias(child, name, id, Scala.seq(List.of()), Option.empty(), Scala.seq(List.of()));
   }
 
   /** Replaces the attributes in an expression by their positions in an input row. */

@@ -18,14 +18,14 @@ import org.apache.spark.sql.types.NullType;
 import org.jspecify.annotations.Nullable;
 
 /** The arguments of one call, matched to their names. A bad one fails the analysis. */
-final class Arguments {
+public final class Arguments {
   static final String K_RANGE = "an integer from 0 to 10,000,000";
 
   private final String function;
   private final Map<String, Expression> byName = new HashMap<>();
 
   /** Matches arguments by position, then by name. The first {@code required} must be there. */
-  Arguments(String function, List<String> names, int required, List<Expression> given) {
+  public Arguments(String function, List<String> names, int required, List<Expression> given) {
     this.function = function;
     String allowed = "the arguments are " + String.join(", ", names);
     boolean named = false;
@@ -57,14 +57,14 @@ final class Arguments {
     }
   }
 
-  Expression get(String name) {
+  public Expression get(String name) {
     return Optional.ofNullable(byName.get(name)).orElseThrow();
   }
 
   /** Returns an argument unless it is left out or a bare NULL. */
-  Optional<Expression> optional(String name) {
+  public Optional<Expression> optional(String name) {
     return Optional.ofNullable(byName.get(name))
-        .filter(argument -> !(argument.dataType() instanceof NullType && argument.foldable()));
+        .filter(argument -> !(argument.foldable() && argument.dataType() instanceof NullType));
   }
 
   /** Returns k, having checked its type and, if it is a constant, its value. */
@@ -91,7 +91,7 @@ final class Arguments {
             });
   }
 
-  boolean flag(String name) {
+  public boolean flag(String name) {
     return optional(name)
         .map(
             flag -> {
@@ -113,18 +113,18 @@ final class Arguments {
   }
 
   /** Returns the value of a constant, or null if it is NULL or no constant. */
-  static @Nullable Object constant(Expression argument) {
+  public static @Nullable Object constant(Expression argument) {
     return argument.foldable() ? evaluable(argument).eval(null) : null;
   }
 
-  RuntimeException mustBe(String name, String allowed) {
+  public RuntimeException mustBe(String name, String allowed) {
     Expression argument = get(name);
     return failure(
         "%s must be %s, but got %s of type %s"
             .formatted(name, allowed, argument.sql(), argument.dataType().sql()));
   }
 
-  RuntimeException failure(String message) {
+  public RuntimeException failure(String message) {
     return Failures.atAnalysis(function, message);
   }
 

@@ -33,6 +33,8 @@ final class Explanation {
       } else if (message.startsWith("[CAST_INVALID_INPUT]")) {
         return message.replaceFirst(" Correct the value.*", "")
             + " If it marks a missing value, pass --option nullValue=TEXT; else cast the column yourself.";
+      } else if (message.startsWith("[USER_RAISED_EXCEPTION] ")) {
+        return message.replaceFirst("\\S+ ", "");
       } else if (link instanceof AnalysisException) {
         return message;
       } else if (message.matches("\\[(FAILED_READ_FILE|CANNOT_READ_FILE).*") && link != root) {

@@ -1,20 +1,18 @@
 package io.reservoir.spark.internal.job;
 
-import static org.apache.spark.sql.functions.expr;
 import static org.apache.spark.sql.functions.udf;
 
 import io.reservoir.spark.internal.catalyst.SparkLine;
 import io.reservoir.spark.internal.job.text.LosslessTypes;
-import io.reservoir.spark.internal.rows.RowRequest;
-import java.util.ArrayList;
+import io.reservoir.spark.internal.rows.Term;
 import java.util.Collections;
 import java.util.Comparator;
 import java.util.List;
 import java.util.Locale;
+import java.util.function.BiFunction;
 import org.apache.commons.text.similarity.LevenshteinDistance;
 import org.apache.spark.sql.Column;
 import org.apache.spark.sql.Dataset;
-import org.apache.spark.sql.Row;
 import org.apache.spark.sql.api.java.UDF1;
 import org.apache.spark.sql.catalyst.expressions.Alias;
 import org.apache.spark.sql.catalyst.expressions.Expression;
@@ -30,9 +28,9 @@ final class Expressions {
   private Expressions() {}
 
   /** Returns a column by its name as it stands, or else a SQL expression. */
-  static Column parse(String flag, String text, Dataset<Row> input) {
+  static Column parse(String flag, String text, Dataset<?> input) {
     try {
-      Column column = RowRequest.named(input, text.strip()).orElseGet(() -> expr(text));
+      Column column = Term.parse(text, input);
       // Resolved here, where a star does not take in the column that holds the whole record.
       LogicalPlan plan = input.select(column).queryExecution().analyzed();
       if (plan instanceof Project project
@@ -48,34 +46,47 @@ final class Expressions {
     }
   }
 
-  /** Returns the columns of --by: names as they stand, or else paths into structs. */
-  static List<Column> columns(List<String> lists, Dataset<Row> input) {
-    List<Column> columns = new ArrayList<>();
-    for (String list : lists) {
-      boolean isOneName = RowRequest.named(input, list).isPresent();
-      for (String part : isOneName ? new String[] {list} : list.split(",", -1)) {
-        String name = RowRequest.named(input, part).isPresent() ? part : part.strip();
-        if (RowRequest.named(input, name).isEmpty() && !name.matches(".*[.`].*")) {
-          throw new IllegalArgumentException(
-              "--by: there is no column '%s'. Did you mean '%s'?"
-                  .formatted(name, nearest(name, input)));
-        }
-        columns.add(RowRequest.named(input, name).orElseGet(() -> parse("--by", name, input)));
-      }
+  /** Returns the term of one expression, if there is one. */
+  static @Nullable Term term(@Nullable String text, BiFunction<String, Dataset<?>, Column> parse) {
+    return text == null ? null : input -> List.of(parse.apply(text, input));
+  }
+
+  /** Returns the term of some lists of names and expressions, if there are any. */
+  static @Nullable Term columns(String flag, List<String> lists) {
+    return lists.isEmpty()
+        ? null
+        : input ->
+            lists.stream()
+                .flatMap(list -> Term.items(list, input).stream())
+                .map(item -> item(flag, item, input))
+                .toList();
+  }
+
+  private static Column item(String flag, String text, Dataset<?> input) {
+    if (Term.named(input, text).isEmpty()
+        && Term.named(input, text.strip()).isEmpty()
+        && text.matches("[\\p{L}\\p{N}_ ]*")) {
+      throw new IllegalArgumentException(
+          "%s: there is no column '%s'. Did you mean '%s'?"
+              .formatted(flag, text.strip(), nearest(text.strip(), input)));
     }
-    return columns;
+    return parse(flag, text, input);
+  }
+
+  /** Returns k, and where it is text, as the integer that it must spell. */
+  static Column count(String text, Dataset<?> input) {
+    Column k = parse("-k", text, input);
+    return input.select(k).schema().apply(0).dataType() instanceof StringType ? k.cast("long") : k;
   }
 
   /** Returns the weight, and where it is text, as the number that it must spell. */
-  static Column weight(String text, Dataset<Row> input) {
+  static Column weight(String text, Dataset<?> input) {
     Column weight = parse("--weight", text, input);
     if (!(input.select(weight).schema().apply(0).dataType() instanceof StringType)) {
       return weight;
     }
     String sql =
-        RowRequest.named(input, text).isPresent() && !text.matches("\\w+")
-            ? "`" + text + "`"
-            : text;
+        Term.named(input, text).isPresent() && !text.matches("\\w+") ? "`" + text + "`" : text;
     return udf((UDF1<String, Double>) value -> number(value, sql), DataTypes.DoubleType)
         .apply(weight);
   }
@@ -94,7 +105,7 @@ final class Expressions {
         "--weight: '" + value + "' is not a number. " + cure.formatted(sql));
   }
 
-  private static String nearest(String name, Dataset<Row> input) {
+  private static String nearest(String name, Dataset<?> input) {
     LevenshteinDistance distance = LevenshteinDistance.getDefaultInstance();
     return input.columns().length == 0
         ? ""

@@ -12,10 +12,12 @@ import io.reservoir.spark.internal.job.files.Spool;
 import io.reservoir.spark.internal.job.input.Input;
 import io.reservoir.spark.internal.job.input.TableInput;
 import io.reservoir.spark.internal.job.parquet.ParquetInput;
+import io.reservoir.spark.internal.job.parquet.RawView;
 import io.reservoir.spark.internal.job.text.TextInput;
 import java.io.Closeable;
 import java.io.FileInputStream;
 import java.io.IOException;
+import java.net.URI;
 import java.util.Comparator;
 import java.util.HashMap;
 import java.util.LinkedHashMap;
@@ -34,12 +36,16 @@ import org.apache.commons.lang3.exception.ExceptionUtils;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.FileStatus;
 import org.apache.hadoop.fs.Path;
+import org.apache.spark.sql.Column;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
 import org.apache.spark.sql.SparkSession;
+import org.apache.spark.sql.api.java.UDF1;
 import org.apache.spark.sql.execution.datasources.FileFormat;
 import org.apache.spark.sql.execution.datasources.orc.OrcFileFormat;
 import org.apache.spark.sql.execution.datasources.parquet.ParquetFileFormat;
+import org.apache.spark.sql.functions;
+import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.sql.types.StructType;
 import org.jspecify.annotations.Nullable;
 import scala.Option;
@@ -62,6 +68,7 @@ final class Inputs implements Closeable {
   private final Spool spool;
   private final LakeTables lakes;
   private long bytes;
+  private Map<String, Integer> ranks = Map.of();
 
   Inputs(
       SparkSession spark,
@@ -85,6 +92,29 @@ final class Inputs implements Closeable {
   /** Returns about how many bytes the input that was opened last has, or the most for a table. */
   long bytes() {
     return bytes;
+  }
+
+  /**
+   * Returns what orders the rows of the input that was opened last, as Spark reads the largest file
+   * first.
+   */
+  List<Column> place() {
+    Map<String, Integer> known = ranks;
+    String[] last = {""};
+    int[] lastRank = {0};
+    UDF1<String, Integer> rank =
+        uri -> {
+          if (!uri.equals(last[0])) {
+            last[0] = uri;
+            lastRank[0] = known.getOrDefault(RawView.addressOf(URI.create(uri)), 0);
+          }
+          return lastRank[0];
+        };
+    return known.isEmpty()
+        ? List.of()
+        : List.of(
+            functions.udf(rank, DataTypes.IntegerType).apply(functions.input_file_name()),
+            functions.input_file_block_start());
   }
 
   /** Does work that opens and reads inputs, and again for each slower way that they ask for. */
@@ -127,6 +157,7 @@ final class Inputs implements Closeable {
       return new TableInput(load(source, roots), Format.PARQUET);
     }
     Listing listing = list(named);
+    ranks = listing.ranks();
     Format format = source != null ? Format.named(source).orElseThrow() : formatOf(listing.files());
     bytes = 0;
     for (FileStatus file : listing.files()) {

@@ -39,6 +39,9 @@ record KeyRows(RowSpec spec, boolean perBatch) implements RowStep {
   /** Leaves a key's exponent and seven bits: no range holds more than 0.5% of a large group. */
   private static final int RANGE_SHIFT = 45;
 
+  /** No row that can be drawn has a key from here on. */
+  static final long NEVER = 2047L << 52;
+
   @Override
   public RDD<InternalRow> run(RDD<InternalRow> input, StructType type) {
     return input.mapPartitionsWithIndex(
@@ -103,6 +106,10 @@ record KeyRows(RowSpec spec, boolean perBatch) implements RowStep {
       setKey(Long.MAX_VALUE);
       long luck = spec.byId() ? row.getLong(ID_LUCK) : Luck.at(stream, rowNumber++);
       if (row.isNullAt(WEIGHT) || !Keys.isDrawable(row.getDouble(WEIGHT))) {
+        if (spec.keep() == RowSpec.Keep.ALL) {
+          entry.update(ROW, row.get(ROW, rowType));
+          setKey(NEVER + (luck >>> 12));
+        }
         return;
       }
       Arrivals arrivals = new Arrivals(luck, row.getDouble(WEIGHT));

@@ -4,6 +4,7 @@ import static io.reservoir.spark.internal.rows.Names.GROUP;
 import static io.reservoir.spark.internal.rows.Names.ID_LUCK;
 import static io.reservoir.spark.internal.rows.Names.INPUT_ROWS;
 import static io.reservoir.spark.internal.rows.Names.K;
+import static io.reservoir.spark.internal.rows.Names.KEY;
 import static io.reservoir.spark.internal.rows.Names.POSITION;
 import static io.reservoir.spark.internal.rows.Names.ROW;
 import static io.reservoir.spark.internal.rows.Names.SIZE;
@@ -43,14 +44,14 @@ final class LargeSample {
             spec.byId() ? col(ID_LUCK) : lit(0L),
             spec.replace() ? col(TOTAL_WEIGHT) : lit(0.0));
     Dataset<Row> dealt =
-        over(input, new KeyRows(spec, true), GROUP, K, INPUT_ROWS, "key", "range")
+        over(input, new KeyRows(spec, true), GROUP, K, INPUT_ROWS, KEY, "range")
             .repartition(col(GROUP), col("range"));
     // By the key alone where that will do, which Spark sorts by radix.
     Dataset<Row> runs =
-        spec.keys() > 0
-            ? dealt.sortWithinPartitions(GROUP, "key")
-            : dealt.sortWithinPartitions("key");
-    return over(runs, new RankRows(), GROUP, K, POSITION, SIZE, INPUT_ROWS);
+        spec.keys() > 0 ? dealt.sortWithinPartitions(GROUP, KEY) : dealt.sortWithinPartitions(KEY);
+    Dataset<Row> ranked =
+        over(runs, new RankRows(spec.keep()), GROUP, K, POSITION, SIZE, INPUT_ROWS, KEY);
+    return spec.keep() == RowSpec.Keep.RUNNER_UP ? ranked : ranked.drop(KEY);
   }
 
   /** Adds a step whose columns are the row, which may be missing, and then numbers. */

@@ -28,6 +28,21 @@ final class Names {
   /** The number of a row's part, in the order of the parts' names. */
   static final String PART = "part";
 
+  /** The rows of a group that can be drawn. */
+  static final String DRAWABLE = "drawable";
+
+  /** The mean of a group's k, in which luck may have a part. */
+  static final String EXPECTED = "expected";
+
+  static final String KEY = "key";
+  static final String PROBABILITY = "probability";
+
+  /** Where a row stands in the input. */
+  static final String PLACE = "place";
+
+  /** What the result is sorted by. */
+  static final String ORDER = "order";
+
   private Names() {}
 
   static String key(int i) {

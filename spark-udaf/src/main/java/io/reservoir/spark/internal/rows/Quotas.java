@@ -1,5 +1,7 @@
 package io.reservoir.spark.internal.rows;
 
+import static io.reservoir.spark.internal.rows.Names.DRAWABLE;
+import static io.reservoir.spark.internal.rows.Names.EXPECTED;
 import static io.reservoir.spark.internal.rows.Names.GROUP;
 import static io.reservoir.spark.internal.rows.Names.ID_LUCK;
 import static io.reservoir.spark.internal.rows.Names.INPUT_ROWS;
@@ -19,6 +21,7 @@ import static org.apache.spark.sql.functions.when;
 
 import io.reservoir.core.internal.Allocation;
 import io.reservoir.core.internal.KeyedReservoir;
+import io.reservoir.core.internal.Luck;
 import java.util.Iterator;
 import java.util.List;
 import java.util.Map;
@@ -37,7 +40,9 @@ import org.apache.spark.sql.types.StructType;
 final class Quotas {
   private Quotas() {}
 
-  /** Returns a row for each group: its hash, its k and its total weight. */
+  /**
+   * Returns a row for each group: its hash, its k, the mean of that, and its size and total weight.
+   */
   static Dataset<Row> of(Dataset<Row> input, RowSpec spec) {
     Column drawable = col(WEIGHT).gt(0);
     Column k = spec.size() == RowSpec.Size.COLUMN ? col(K).cast("long") : lit(spec.rows());
@@ -58,7 +63,9 @@ final class Quotas {
         new StructType()
             .add(GROUP, DataTypes.LongType, false)
             .add(K, DataTypes.LongType, false)
-            .add(TOTAL_WEIGHT, DataTypes.DoubleType, false);
+            .add(TOTAL_WEIGHT, DataTypes.DoubleType, false)
+            .add(EXPECTED, DataTypes.DoubleType, false)
+            .add(DRAWABLE, DataTypes.LongType, false);
     return RowPlan.withGroup(counts.where(col(INPUT_ROWS).gt(0)), spec)
         .select(GROUP, SIZE, TOTAL_WEIGHT, "least", "most", "missing")
         .repartition(1)
@@ -78,18 +85,36 @@ final class Quotas {
         });
     List<Row> groups = List.copyOf(byHash.values());
     long[] sizes = groups.stream().mapToLong(group -> group.<Long>getAs(SIZE)).toArray();
-    long[] quotas =
+    Allocation.Bounds bounds = new Allocation.Bounds(spec.least(), spec.most(), spec.replace());
+    Allocation quotas =
         switch (spec.size()) {
-          case PROPORTIONAL -> Allocation.proportional(spec.rows(), sizes, spec.replace());
-          case EQUAL -> Allocation.equal(spec.rows(), sizes, spec.replace());
+          case PROPORTIONAL, EQUAL ->
+              Allocation.total(spec.rows(), sizes, spec.size() == RowSpec.Size.EQUAL, bounds);
+          case FRACTION ->
+              Allocation.fraction(spec.fraction(), sizes, bounds, Luck.at(spec.seed(), -4));
           case BALANCED -> Allocation.balanced(sizes);
-          case CONSTANT, COLUMN -> groups.stream().mapToLong(Quotas::stated).toArray();
+          case CONSTANT, COLUMN ->
+              Allocation.fixed(groups.stream().mapToLong(Quotas::stated).toArray());
         };
-    return IntStream.range(0, quotas.length)
+    if (spec.estimated()
+        && spec.isTotal()
+        && spec.rows() > 0
+        && IntStream.range(0, sizes.length)
+            .anyMatch(i -> sizes[i] > 0 && quotas.expected()[i] == 0)) {
+      throw new IllegalArgumentException(
+          "a total of "
+              + spec.rows()
+              + " leaves some group no chance of a row, so estimates from probabilities would miss it. Ask for at least 1 of each group, or for a fraction");
+    }
+    return IntStream.range(0, sizes.length)
         .mapToObj(
             i ->
                 RowFactory.create(
-                    groups.get(i).getAs(GROUP), quotas[i], groups.get(i).getAs(TOTAL_WEIGHT)))
+                    groups.get(i).getAs(GROUP),
+                    quotas.rows()[i],
+                    groups.get(i).getAs(TOTAL_WEIGHT),
+                    quotas.expected()[i],
+                    sizes[i]))
         .iterator();
   }
 

@@ -25,7 +25,7 @@ import scala.Tuple2;
  * before it. Then it numbers the rows. Nothing goes through the driver. A run travels as a long[],
  * which Kryo knows without being told.
  */
-record RankRows() implements RowStep {
+record RankRows(RowSpec.Keep keep) implements RowStep {
   /** The run's partition in the upper half, and its number there in the lower. */
   private static final int ADDRESS = 0;
 
@@ -38,7 +38,7 @@ record RankRows() implements RowStep {
   /** The input rows of the run, and once it is placed, of its group. */
   private static final int INPUT_ROWS = 6;
 
-  private static final int ROWS_BEFORE = 7;
+  private static final int ENTRIES_BEFORE = 7;
   private static final int SIZE = 8;
 
   @Override
@@ -93,7 +93,7 @@ record RankRows() implements RowStep {
         run[K] = entry.getLong(KeyRows.K);
         while (entry != null && belongs(entry, run)) {
           run[ENTRIES]++;
-          run[ROWS] += entry.isNullAt(KeyRows.ROW) ? 0 : 1;
+          run[ROWS] += entry.getLong(KeyRows.KEY) < KeyRows.NEVER ? 1 : 0;
           run[INPUT_ROWS] += entry.getLong(KeyRows.INPUT_ROWS);
           entry = entries.hasNext() ? entries.next() : null;
         }
@@ -107,10 +107,12 @@ record RankRows() implements RowStep {
     List<long[]> runs = new ArrayList<>();
     group.forEach(runs::add);
     runs.sort(Comparator.comparingLong(run -> run[RANGE]));
+    long entries = 0;
     long rows = 0;
     long inputRows = 0;
     for (long[] run : runs) {
-      run[ROWS_BEFORE] = rows;
+      run[ENTRIES_BEFORE] = entries;
+      entries += run[ENTRIES];
       rows += run[ROWS];
       inputRows += run[INPUT_ROWS];
     }
@@ -122,7 +124,7 @@ record RankRows() implements RowStep {
   }
 
   /** Returns the rows of a partition that are in the sample, as the table of a {@link Drawn}. */
-  private static Iterator<InternalRow> number(
+  private Iterator<InternalRow> number(
       Iterator<InternalRow> entries, Iterator<long[]> runs, StructType type) {
     UnsafeProjection toUnsafe = UnsafeProjection.create(type);
     DataType rowType = type.fields()[0].dataType();
@@ -139,10 +141,14 @@ record RankRows() implements RowStep {
             seen = 0;
           }
           checkUnchanged(seen < run[ENTRIES] && belongs(entry, run));
-          long position = run[ROWS_BEFORE] + seen++;
-          if (position < run[SIZE] || position == 0) {
-            Object row = run[SIZE] == 0 ? null : entry.get(KeyRows.ROW, rowType);
-            Object[] fields = {row, run[GROUP], run[K], position, run[SIZE], run[INPUT_ROWS]};
+          long position = run[ENTRIES_BEFORE] + seen++;
+          long key = entry.getLong(KeyRows.KEY);
+          boolean stays = position < run[SIZE] || keep == RowSpec.Keep.ALL;
+          if (stays
+              || position == 0
+              || (keep == RowSpec.Keep.RUNNER_UP && position == run[SIZE] && key < KeyRows.NEVER)) {
+            Object row = stays ? entry.get(KeyRows.ROW, rowType) : null;
+            Object[] fields = {row, run[GROUP], run[K], position, run[SIZE], run[INPUT_ROWS], key};
             return toUnsafe.apply(new GenericInternalRow(fields));
           }
         }

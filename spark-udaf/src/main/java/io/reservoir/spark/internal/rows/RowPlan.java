@@ -9,17 +9,9 @@ import static io.reservoir.spark.internal.rows.Names.POSITION;
 import static io.reservoir.spark.internal.rows.Names.ROW;
 import static io.reservoir.spark.internal.rows.Names.SIZE;
 import static io.reservoir.spark.internal.rows.Names.WEIGHT;
-import static io.reservoir.spark.internal.rows.Names.key;
-import static org.apache.spark.sql.functions.broadcast;
-import static org.apache.spark.sql.functions.call_function;
 import static org.apache.spark.sql.functions.coalesce;
 import static org.apache.spark.sql.functions.col;
-import static org.apache.spark.sql.functions.count;
-import static org.apache.spark.sql.functions.get;
 import static org.apache.spark.sql.functions.lit;
-import static org.apache.spark.sql.functions.max;
-import static org.apache.spark.sql.functions.posexplode_outer;
-import static org.apache.spark.sql.functions.size;
 
 import io.reservoir.core.internal.Luck;
 import io.reservoir.core.internal.Rules;
@@ -28,8 +20,6 @@ import io.reservoir.spark.internal.catalyst.Frames;
 import io.reservoir.spark.internal.catalyst.Scala;
 import io.reservoir.spark.internal.catalyst.Trees;
 import io.reservoir.spark.internal.value.ValueLuck;
-import java.util.ArrayList;
-import java.util.Arrays;
 import java.util.List;
 import java.util.stream.IntStream;
 import org.apache.spark.network.util.JavaUtils;
@@ -39,49 +29,53 @@ import org.apache.spark.sql.Row;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.expressions.NamedExpression;
-import org.apache.spark.sql.types.DataType;
-import org.apache.spark.sql.types.IntegralType;
-import org.apache.spark.sql.types.NumericType;
+import org.apache.spark.sql.functions;
 import org.apache.spark.sql.types.StructType;
-import org.jspecify.annotations.Nullable;
 
 /**
- * Plans a row sample. A group's sample that fits a row with ease is drawn by {@code
- * reservoir_sample} and exploded; a larger one goes through {@link LargeSample}. Both keep the k
- * smallest of the same keys.
+ * Plans the draw. A group's sample that fits a row with ease is drawn by {@code reservoir_sample}
+ * and exploded; a larger one goes through {@link LargeSample}. Both keep the k smallest of the same
+ * keys.
  */
 final class RowPlan {
   static final String ONE_ROW_BYTES = "spark.reservoir.rows.maxSampleBytesInOneRow";
 
   private final RowSpec spec;
-  private final StructType schema;
+  private final StructType like;
+  private final List<String> carried;
   private final Dataset<Row> input;
 
-  RowPlan(Dataset<Row> extended, RowSpec spec) {
-    this(extended, spec, null);
-  }
-
-  /** Plans for rows whose one column is a whole record, if {@code like} has the fields of one. */
-  RowPlan(Dataset<Row> extended, RowSpec spec, @Nullable StructType like) {
-    if (extended.isStreaming()) {
-      throw new IllegalArgumentException(
-          "rows cannot be sampled from a stream: use reservoir_sample in a streaming aggregation,"
-              + " or sample inside foreachBatch");
-    }
-    int width = extended.columns().length - spec.extraColumns();
+  /**
+   * Plans for input with the columns of {@link Names}.
+   *
+   * @param carried those that the drawn rows are to keep
+   */
+  RowPlan(Dataset<Row> input, RowSpec spec, StructType like, List<String> carried) {
     this.spec = spec;
-    this.schema =
-        like != null ? like : new StructType(Arrays.copyOf(extended.schema().fields(), width));
-    this.input = prepare(extended, width, like != null);
+    this.like = like;
+    this.carried = carried;
+    this.input =
+        carried.isEmpty()
+            ? input
+            : input.withColumn(ROW, functions.struct(ROW, carried.toArray(String[]::new)));
   }
 
-  Drawn draw() {
-    return new Drawn(table(), schema, spec, List.of());
+  /** Returns the table of a {@link Drawn}. */
+  Dataset<Row> table() {
+    Dataset<Row> table = draw();
+    for (String name : carried) {
+      table = table.withColumn(name, col(ROW).getField(name));
+    }
+    return carried.isEmpty() ? table : table.withColumn(ROW, col(ROW).getField(ROW));
+  }
+
+  Dataset<Row> quotas() {
+    return Quotas.of(input, spec);
   }
 
   /** Returns the columns that tell groups apart. */
   static Column[] keys(RowSpec spec) {
-    return IntStream.range(0, spec.keys()).mapToObj(i -> col(key(i))).toArray(Column[]::new);
+    return IntStream.range(0, spec.keys()).mapToObj(i -> col(Names.key(i))).toArray(Column[]::new);
   }
 
   /** Adds {@link Names#GROUP} to a DataFrame that has the keys. */
@@ -90,51 +84,47 @@ final class RowPlan {
     return withLuck(keyed, GROUP, Luck.at(spec.seed(), -1), keys);
   }
 
-  private Dataset<Row> prepare(Dataset<Row> extended, int width, boolean isPacked) {
-    List<String> names = new ArrayList<>();
-    IntStream.range(0, spec.keys()).mapToObj(Names::key).forEach(names::add);
-    names.addAll(spec.weighted() ? List.of(WEIGHT) : List.of());
-    names.addAll(spec.byId() ? List.of(ID) : List.of());
-    names.addAll(spec.size() == RowSpec.Size.COLUMN ? List.of(K) : List.of());
-    List<Attribute> all = Frames.columns(extended);
-    List<Attribute> fields =
-        IntStream.range(0, width).mapToObj(i -> all.get(i).withName(Names.field(i))).toList();
-    List<NamedExpression> columns = new ArrayList<>();
-    columns.add(Trees.alias(isPacked ? all.get(0) : Frames.struct(fields), ROW));
-    names.forEach(name -> columns.add(Trees.alias(all.get(width + columns.size() - 1), name)));
-    Dataset<Row> named = Frames.project(extended, columns);
-    if (spec.weighted()) {
-      requireType(named, WEIGHT, NumericType.class, "a number");
-    }
-    if (spec.size() == RowSpec.Size.COLUMN) {
-      requireType(named, K, IntegralType.class, "an integer");
-    }
-    named = named.withColumn(WEIGHT, spec.weighted() ? col(WEIGHT).cast("double") : lit(1.0));
-
-    return spec.byId() ? withLuck(named, ID_LUCK, spec.seed(), List.of(ID)) : named;
+  /** Adds a column with the luck of the values of those among some columns that are there. */
+  static Dataset<Row> withLuck(Dataset<Row> rows, String name, long seed, List<String> of) {
+    List<Attribute> columns = Frames.columns(rows);
+    Expression luck =
+        ValueLuck.of(seed, columns.stream().filter(c -> of.contains(c.name())).toList());
+    return Frames.project(
+        rows, Scala.<NamedExpression>concat(columns, List.of(Trees.alias(luck, name))));
   }
 
-  private Dataset<Row> table() {
+  /**
+   * Returns the rows of a left join with what an earlier read found, which fail where it has none.
+   */
+  static Dataset<Row> matched(Dataset<Row> joined, String found) {
+    Column changed = functions.raise_error(lit(RowStep.inputChanged().getMessage()));
+    return joined.where(functions.when(col(found).isNull(), changed).otherwise(true));
+  }
+
+  private Dataset<Row> draw() {
     long most = mostInOneRow();
     boolean fits = spec.rows() <= most;
+    if (spec.keep() != RowSpec.Keep.NONE) { // Which only the spread way can.
+      return spec.size() == RowSpec.Size.CONSTANT
+          ? spreadWithOneK()
+          : spread(
+              matched(join(quotas(), "left"), K).withColumn(K, coalesce(col(K), lit(0L))), spec);
+    }
     return switch (spec.size()) {
       case CONSTANT -> fits ? inOneRow(input, lit(spec.rows())) : spreadWithOneK();
-      case PROPORTIONAL, EQUAL ->
-          fits ? inOneRow(join(Quotas.of(input, spec)), col(K)) : byQuota(most);
-      case COLUMN, BALANCED -> byQuota(most);
+      case PROPORTIONAL, EQUAL -> fits ? inOneRow(join(quotas()), col(K)) : byQuota(most);
+      case COLUMN, BALANCED, FRACTION -> byQuota(most);
     };
   }
 
   /** Draws with replacement need each group's total weight, which comes with its quota. */
   private Dataset<Row> spreadWithOneK() {
-    return spread(
-        spec.replace() ? join(Quotas.of(input, spec)) : input.withColumn(K, lit(spec.rows())),
-        spec);
+    return spread(spec.replace() ? join(quotas()) : input.withColumn(K, lit(spec.rows())), spec);
   }
 
   /** Each group takes the way that its quota calls for, and Spark drops a way that none takes. */
   private Dataset<Row> byQuota(long mostInOneRow) {
-    Dataset<Row> quotas = Quotas.of(input, spec);
+    Dataset<Row> quotas = quotas();
     // Both ways number their rows from 0, so they need a seed each.
     RowSpec other = spec.byId() ? spec : spec.withSeed(Luck.stream(spec.seed()));
     return inOneRow(join(quotas.where(col(K).leq(mostInOneRow))), col(K))
@@ -142,17 +132,26 @@ final class RowPlan {
   }
 
   private Dataset<Row> join(Dataset<Row> quotas) {
-    return withGroup(input, spec).drop(K).join(broadcast(quotas), GROUP);
+    return join(quotas, "inner");
+  }
+
+  private Dataset<Row> join(Dataset<Row> quotas, String kind) {
+    return withGroup(input, spec)
+        .drop(K)
+        .join(functions.broadcast(quotas), new String[] {GROUP}, kind);
   }
 
   private Dataset<Row> inOneRow(Dataset<Row> rows, Column k) {
     Dataset<Row> groups =
         rows.groupBy(keys(spec))
-            .agg(sample(k).as("sample"), max(k).cast("long").as(K), count(lit(1)).as(INPUT_ROWS));
+            .agg(
+                sample(k).as("sample"),
+                functions.max(k).cast("long").as(K),
+                inputRows().as(INPUT_ROWS));
     return withGroup(groups, spec)
         .select(
-            posexplode_outer(col("sample")).as(new String[] {POSITION, ROW}),
-            size(col("sample")).as(SIZE),
+            functions.posexplode_outer(col("sample")).as(new String[] {POSITION, ROW}),
+            functions.size(col("sample")).as(SIZE),
             col(GROUP),
             col(K),
             col(INPUT_ROWS))
@@ -166,21 +165,28 @@ final class RowPlan {
   }
 
   private Dataset<Row> spread(Dataset<Row> rows, RowSpec seeded) {
-    rows = withGroup(rows.drop(GROUP), spec).withColumn(INPUT_ROWS, lit(1L));
+    rows = withGroup(rows.drop(GROUP), spec);
     if (spec.byId()) {
       // One row for each id, and the one that the SQL function would keep.
       rows =
           rows.groupBy(GROUP, K, ID_LUCK)
               .agg(
-                  get(sample(lit(1)), lit(0)).as(ROW),
-                  max(WEIGHT).as(WEIGHT),
-                  count(lit(1)).as(INPUT_ROWS));
+                  functions.get(sample(lit(1)), lit(0)).as(ROW),
+                  functions.max(WEIGHT).as(WEIGHT),
+                  inputRows().as(INPUT_ROWS));
     }
-    return LargeSample.of(rows, seeded);
+    return LargeSample.of(spec.byId() ? rows : rows.withColumn(INPUT_ROWS, lit(1L)), seeded);
+  }
+
+  /** A unit stands for all its rows. */
+  private Column inputRows() {
+    return List.of(input.columns()).contains(INPUT_ROWS)
+        ? coalesce(functions.sum(INPUT_ROWS), lit(0L))
+        : functions.count(lit(1));
   }
 
   private Column sample(Column k) {
-    return call_function(
+    return functions.call_function(
         SampleSpec.SAMPLE_NAME,
         col(ROW),
         k,
@@ -192,23 +198,7 @@ final class RowPlan {
 
   private long mostInOneRow() {
     String setting = input.sparkSession().conf().get(ONE_ROW_BYTES, "16m");
-    long rowBytes = 32L + 8L * schema.size() + schema.defaultSize();
+    long rowBytes = 32L + 8L * like.size() + like.defaultSize();
     return Math.min(Rules.MAX_K, JavaUtils.byteStringAsBytes(setting) / rowBytes);
-  }
-
-  private static Dataset<Row> withLuck(Dataset<Row> rows, String name, long seed, List<String> of) {
-    List<Attribute> columns = Frames.columns(rows);
-    Expression luck =
-        ValueLuck.of(seed, columns.stream().filter(c -> of.contains(c.name())).toList());
-    return Frames.project(
-        rows, Scala.<NamedExpression>concat(columns, List.of(Trees.alias(luck, name))));
-  }
-
-  private static void requireType(Dataset<Row> rows, String name, Class<?> wanted, String what) {
-    DataType type = rows.schema().apply(name).dataType();
-    if (!wanted.isInstance(type)) {
-      throw new IllegalArgumentException(
-          name + " must be " + what + ", but is of type " + type.sql());
-    }
   }
 }

@@ -1,65 +1,214 @@
 package io.reservoir.spark.internal.rows;
 
-import io.reservoir.spark.internal.catalyst.Failures;
+import io.reservoir.spark.internal.catalyst.Frames;
 import io.reservoir.spark.internal.catalyst.Scala;
-import java.util.HashMap;
+import io.reservoir.spark.internal.catalyst.SparkLine;
+import io.reservoir.spark.internal.catalyst.Trees;
+import io.reservoir.spark.internal.function.Arguments;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
+import org.apache.spark.sql.Dataset;
+import org.apache.spark.sql.Row;
 import org.apache.spark.sql.SparkSession;
 import org.apache.spark.sql.SparkSessionExtensions;
 import org.apache.spark.sql.catalyst.FunctionIdentifier;
+import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.expressions.ExpressionInfo;
+import org.apache.spark.sql.catalyst.expressions.FunctionTableSubqueryArgumentExpression;
+import org.apache.spark.sql.catalyst.expressions.NamedArgumentExpression;
+import org.apache.spark.sql.catalyst.expressions.NamedExpression;
+import org.apache.spark.sql.catalyst.plans.logical.LocalRelation;
+import org.apache.spark.sql.catalyst.plans.logical.LocalRelation$;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
+import org.apache.spark.sql.catalyst.plans.logical.Project;
+import org.apache.spark.sql.catalyst.util.MapData;
+import org.apache.spark.sql.types.DataType;
+import org.apache.spark.sql.types.IntegralType;
+import org.apache.spark.sql.types.MapType;
+import org.apache.spark.sql.types.NumericType;
+import org.apache.spark.sql.types.StringType;
+import org.apache.spark.unsafe.types.UTF8String;
+import org.jspecify.annotations.Nullable;
 import scala.Tuple3;
 
-/**
- * The row sampler as a table function, which is how the Python package reaches it without a JVM of
- * its own. It is not for users: its arguments may change with any release.
- *
- * <p>They are the name of a view that holds the columns of a {@link RowSpec}, that spec's fields in
- * order, and then each split's name and share. With splits, the last column names each row's.
- */
+/** {@code reservoir_rows}: a {@link RowRequest} as SQL and Python spell it. */
 public final class RowsFunction {
-  private static final String NAME = "reservoir_internal_rows";
-  private static final int FIRST_SPLIT = 8;
+  private static final String NAME = "reservoir_rows";
+  private static final String TABLE = "input";
+
+  /** For Python, which adds its expressions to the table: how many columns are the user's. */
+  private static final String WIDTH = "_width";
+
+  private static final String USAGE =
+      """
+      _FUNC_(TABLE(input) [, k] [, name => value]...) - Returns an exact number of random rows. \
+      Columns and expressions are given as text.
+          Size, one of: k (for each group: an integer or an expression); total, with allocate => 'proportional' or 'equal'; \
+      fraction; balance => true. With split or order, none means every row.
+          by: the columns that make a group.
+          at_least, at_most: bounds for each group, with fraction or total.
+          unit: the columns of a unit, such as a patient, whose rows are drawn together.
+          seed, weight, id, replace: as in reservoir_sample.
+          split: a map of names to shares. rest: a name for the rows not drawn. Either adds the column split, or split_column. \
+      Without a seed, each mention of a view draws afresh.
+          probability: the name of a column that is added, such that the sum of x / probability is unbiased.
+          order: 'random' or 'input'.""";
 
   private RowsFunction() {}
 
   public static void inject(SparkSessionExtensions extensions) {
+    String example =
+        "\n    Examples:\n      > SELECT * FROM _FUNC_(TABLE(SELECT * FROM range(100)), 3, by => 'id % 2');\n  ";
     extensions.injectTableFunction(
         new Tuple3<>(
             new FunctionIdentifier(NAME),
-            new ExpressionInfo(RowsFunction.class.getName(), NAME),
-            given -> {
-              try {
-                return plan(
-                    Scala.<Expression>list(given).stream()
-                        .map(a -> a.eval(null).toString())
-                        .toList());
-              } catch (IllegalArgumentException bad) {
-                throw Failures.atAnalysis("sample", String.valueOf(bad.getMessage()));
-              }
-            }));
+            new ExpressionInfo(
+                RowsFunction.class.getName(),
+                null,
+                NAME,
+                USAGE,
+                "",
+                example,
+                "",
+                "",
+                "",
+                "",
+                "java_udf"),
+            given -> plan(Scala.list(given))));
   }
 
-  private static LogicalPlan plan(List<String> arguments) {
-    RowSpec spec =
-        new RowSpec(
-            RowSpec.Size.valueOf(arguments.get(1)),
-            Long.parseLong(arguments.get(2)),
-            Integer.parseInt(arguments.get(3)),
-            Long.parseLong(arguments.get(4)),
-            Boolean.parseBoolean(arguments.get(5)),
-            Boolean.parseBoolean(arguments.get(6)),
-            Boolean.parseBoolean(arguments.get(7)));
-    Map<String, Double> shares = new HashMap<>();
-    for (int i = FIRST_SPLIT; i < arguments.size(); i += 2) {
-      shares.put(arguments.get(i), Double.valueOf(arguments.get(i + 1)));
+  private static LogicalPlan plan(List<Expression> given) {
+    List<String> names = new ArrayList<>(List.of(TABLE));
+    Arrays.stream(Choice.values()).map(Choice::spelled).forEach(names::add);
+    Optional<Expression> width =
+        given.stream()
+            .filter(
+                each -> each instanceof NamedArgumentExpression named && named.key().equals(WIDTH))
+            .findAny();
+    width.ifPresent(given::remove);
+    Arguments arguments = new Arguments(NAME, names, 1, given);
+    if (given.stream().skip(2).anyMatch(each -> !(each instanceof NamedArgumentExpression))) {
+      throw arguments.failure(
+          "only the table and k go by position. Name the others, as in by => 'country'");
+    } else if (!(arguments.get(TABLE) instanceof FunctionTableSubqueryArgumentExpression table)) {
+      throw arguments.mustBe(TABLE, "a table, as in TABLE(events)");
+    } else if (SparkLine.arrangesRows(table)) {
+      throw arguments.failure(
+          "the table takes no PARTITION BY, ORDER BY or SINGLE PARTITION. For groups, pass by => 'COLUMNS'");
+    } else {
+      RowRequest request = RowRequest.empty(Choice::spelled);
+      for (Choice choice : Choice.values()) {
+        request =
+            request.with(
+                choice,
+                arguments
+                    .optional(choice.spelled())
+                    .map(any -> valueOf(choice, arguments))
+                    .orElse(null));
+      }
+      if (!request.has(Choice.SPLIT_COLUMN)
+          && (request.has(Choice.SPLIT) || request.has(Choice.REST))) {
+        request = request.with(Choice.SPLIT_COLUMN, "split");
+      }
+      int columns =
+          width
+              .map(named -> Arguments.constant(((NamedArgumentExpression) named).value()))
+              .map(n -> ((Number) n).intValue())
+              .orElse(table.plan().output().size());
+      try {
+        return over(table.plan(), request, columns);
+      } catch (IllegalArgumentException bad) {
+        throw arguments.failure(String.valueOf(bad.getMessage()));
+      }
     }
-    Drawn drawn = new RowPlan(SparkSession.active().table(arguments.get(0)), spec).draw();
-    return (shares.isEmpty() ? drawn.rows() : drawn.split(shares).rowsWithSplit("split"))
-        .queryExecution()
-        .analyzed();
+  }
+
+  /**
+   * A table may refer to its query's CTEs, and so cannot be analysed alone. An empty one stands in.
+   */
+  private static LogicalPlan over(LogicalPlan table, RowRequest request, int width) {
+    List<Attribute> columns = Scala.list(table.output());
+    LocalRelation standIn = LocalRelation$.MODULE$.apply(Frames.typeOf(columns));
+    Dataset<Row> input = SparkLine.dataFrame(SparkSession.active(), standIn);
+    return Trees.rewrite(
+        request.draw(Source.of(input, width)).rows().queryExecution().analyzed(),
+        node -> {
+          if (!(node instanceof LocalRelation)) {
+            return node;
+          }
+          List<NamedExpression> renamed = new ArrayList<>();
+          Scala.<Attribute>list(node.output())
+              .forEach(
+                  as ->
+                      renamed.add(
+                          Trees.alias(columns.get(renamed.size()), as.name(), as.exprId())));
+          return new Project(Scala.seq(renamed), table);
+        });
+  }
+
+  private static Object valueOf(Choice choice, Arguments arguments) {
+    String name = choice.spelled();
+    DataType type = arguments.get(name).dataType();
+    Object value = Arguments.constant(arguments.get(name));
+    Long whole =
+        type instanceof IntegralType && value instanceof Number number ? number.longValue() : null;
+    String text = value instanceof UTF8String string ? string.toString() : null;
+    Term column = text == null ? null : input -> List.of(Term.parse(text, input));
+    return switch (choice.kind) {
+      case COUNT, INTEGER -> require(whole, name, "an integer constant", arguments);
+      case COUNT_OR_COLUMN ->
+          require(
+              whole != null ? whole : column,
+              name,
+              "an integer, or the text of an expression",
+              arguments);
+      case FRACTION -> require(number(value, type), name, "a constant from 0 to 1", arguments);
+      case FLAG -> arguments.flag(name);
+      case WORD, NAME -> require(text, name, "constant text", arguments);
+      case COLUMN -> require(column, name, "the text of a column or an expression", arguments);
+      case COLUMNS -> {
+        String list = require(text, name, "text that lists columns or expressions", arguments);
+        yield (Term)
+            input -> Term.items(list, input).stream().map(item -> Term.parse(item, input)).toList();
+      }
+      case SHARES -> shares(value, type, arguments);
+    };
+  }
+
+  private static Map<String, Double> shares(
+      @Nullable Object value, DataType type, Arguments arguments) {
+    String wanted = "a constant map of names to shares";
+    if (!(value instanceof MapData map
+        && type instanceof MapType of
+        && (map.numElements() == 0 || of.keyType() instanceof StringType))) {
+      throw arguments.mustBe("split", wanted);
+    }
+    Map<String, Double> shares = new LinkedHashMap<>();
+    for (int i = 0; i < map.numElements(); i++) {
+      shares.put(
+          map.keyArray().getUTF8String(i).toString(),
+          require(
+              number(map.valueArray().get(i, of.valueType()), of.valueType()),
+              "split",
+              wanted,
+              arguments));
+    }
+    return shares;
+  }
+
+  private static @Nullable Double number(@Nullable Object value, DataType type) {
+    return value != null && type instanceof NumericType ? Double.valueOf(value.toString()) : null;
+  }
+
+  private static <T> T require(@Nullable T value, String name, String wanted, Arguments arguments) {
+    if (value == null) {
+      throw arguments.mustBe(name, wanted);
+    }
+    return value;
   }
 }

@@ -5,6 +5,7 @@ import io.reservoir.core.internal.Luck;
 import io.reservoir.core.internal.Rounding;
 import io.reservoir.core.internal.Shares;
 import io.reservoir.spark.internal.catalyst.Steps;
+import io.reservoir.spark.internal.catalyst.Trees;
 import java.nio.LongBuffer;
 import java.util.ArrayList;
 import java.util.Arrays;
@@ -13,18 +14,27 @@ import java.util.Collection;
 import java.util.Collections;
 import java.util.HashMap;
 import java.util.Iterator;
+import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Map;
+import java.util.Set;
 import java.util.TreeMap;
 import java.util.stream.LongStream;
 import org.apache.spark.HashPartitioner;
 import org.apache.spark.api.java.JavaPairRDD;
 import org.apache.spark.api.java.JavaRDD;
 import org.apache.spark.rdd.RDD;
+import org.apache.spark.sql.Column;
+import org.apache.spark.sql.Dataset;
+import org.apache.spark.sql.Row;
 import org.apache.spark.sql.catalyst.InternalRow;
+import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.expressions.GenericInternalRow;
 import org.apache.spark.sql.catalyst.expressions.JoinedRow;
 import org.apache.spark.sql.catalyst.expressions.UnsafeProjection;
+import org.apache.spark.sql.functions;
+import org.apache.spark.sql.types.DataTypes;
+import org.apache.spark.sql.types.StructField;
 import org.apache.spark.sql.types.StructType;
 import org.jspecify.annotations.Nullable;
 import scala.Tuple2;
@@ -39,16 +49,30 @@ import scala.collection.mutable.LongMap;
  *
  * @param shares the parts' shares, in the order in which they follow each other in a sample
  */
-record SplitRows(List<Double> shares, long seed, boolean weighted) implements RowStep {
-  // The table's columns.
-  private static final int GROUP = 1;
-  private static final int POSITION = 3;
-  private static final int SIZE = 4;
+record SplitRows(List<Double> shares, long seed, boolean weighted, boolean isTotal)
+    implements RowStep {
+  // The table's first columns.
+  private static final int GROUP = 0;
+  private static final int POSITION = 1;
+  private static final int SIZE = 2;
 
   /** Sizes travel in batches by the top of their hash. The one task holds a 256th at a time. */
   private static final int BATCH_SHIFT = 56;
 
   private record Group(long hash, long size, int partition) {}
+
+  /** Adds {@link Names#PART}. The rows beyond a sample are in a part after those of the shares. */
+  static Dataset<Row> over(Dataset<Row> table, List<Double> shares, RowSpec spec) {
+    Set<String> names = new LinkedHashSet<>(List.of(Names.GROUP, Names.POSITION, Names.SIZE));
+    names.addAll(List.of(table.columns()));
+    Dataset<Row> input = table.select(names.stream().map(functions::col).toArray(Column[]::new));
+    List<Attribute> columns = new ArrayList<>();
+    for (StructField field : input.schema().add(Names.PART, DataTypes.LongType, false).fields()) {
+      columns.add(Trees.attribute(field.name(), field.dataType(), field.nullable()));
+    }
+    return RowStepNode.over(
+        input, new SplitRows(shares, spec.seed(), spec.weighted(), spec.isTotal()), columns);
+  }
 
   @Override
   public RDD<InternalRow> run(RDD<InternalRow> input, StructType type) {
@@ -165,11 +189,14 @@ record SplitRows(List<Double> shares, long seed, boolean weighted) implements Ro
           throw RowStep.inputChanged();
         }
         long place = row.getLong(POSITION);
-        if (weighted && size > 0) {
-          place = Allocation.scatter(place, size, row.getLong(GROUP));
+        if (weighted && place < size) {
+          // A total gives its last rows to the lowest hashes, which so are not independent of the
+          // size.
+          long hash = row.getLong(GROUP);
+          place = Allocation.scatter(place, size, isTotal ? Luck.stream(hash) : hash);
         }
         int number = 0;
-        while (number < ends.length - 1 && place >= ends[number]) {
+        while (number < ends.length && place >= ends[number]) {
           number++;
         }
         part.setLong(0, number);

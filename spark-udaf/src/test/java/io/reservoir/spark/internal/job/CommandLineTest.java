@@ -221,7 +221,11 @@ class CommandLineTest {
         "sample x",
         "sample x -k 1 --total 1",
         "sample x -k -1",
-        "sample x -k one",
+        "sample x -k 1.5",
+        "sample x --fraction 110%",
+        "sample x -k 1 --at-least 1",
+        "sample x -k 1 --rest ../a",
+        "sample x --order sorted",
         "sample x --balance",
         "sample x -k 1 --allocate equal",
         "sample x -k 1 --replace --id a",
@@ -268,5 +272,39 @@ class CommandLineTest {
     }
     Run.of("sample", hostile, "-k", 1, "--weight", "n\u001b")
         .failed("'\\u001b[2J' is not a number");
+  }
+
+  @ParameterizedTest
+  @ValueSource(strings = {"csv", "jsonl", "parquet", "csv.gz"})
+  void theInputsOrderIsThatOfTheFilesAsGivenAndThenByName(String extension) {
+    // Spark would read the largest first.
+    Map<String, String> files = Map.of("z z/1", "0, 3", "z z/2", "3, 50", "a", "50, 200");
+    files.forEach(
+        (name, range) ->
+            Run.of(
+                "sql",
+                "SELECT * FROM range(" + range + ", 1, 1)",
+                "--output",
+                folder.resolve(name + "." + extension)));
+    Run run =
+        Run.of(
+            "sample",
+            folder.resolve("z z"),
+            folder.resolve("a." + extension),
+            "--fraction",
+            "90%",
+            "--order",
+            "input",
+            "--probability",
+            "p",
+            "--output-format",
+            "csv");
+    assertThat(run.out().lines()).as(run.err()).startsWith("id,p").hasSize(181);
+    assertThat(
+            run.out()
+                .lines()
+                .skip(1)
+                .map(line -> Integer.valueOf(line.replaceFirst(",0\\.9$", ""))))
+        .isSorted();
   }
 }

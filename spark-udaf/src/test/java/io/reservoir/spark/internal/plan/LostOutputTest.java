@@ -11,6 +11,7 @@ import io.reservoir.spark.internal.catalyst.Scala;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.List;
+import java.util.Set;
 import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.stream.Collectors;
 import org.apache.spark.MapOutputTrackerMaster;
@@ -31,16 +32,22 @@ class LostOutputTest {
   private static final AtomicBoolean LOST = new AtomicBoolean();
 
   @ParameterizedTest
-  @ValueSource(strings = {"fast", "plain", "interpreted", "window", "typed"})
+  @ValueSource(strings = {"fast", "plain", "interpreted", "window", "typed", "units"})
   void twoSamplesAreNeverMixed(String way) {
     LOST.set(false);
     List<Row> rows;
     try {
       rows =
           with(
-              () -> readWithALoss(sample(way)),
+              () ->
+                  readWithALoss(
+                      way.equals("units") ? sample(way) : sample(way).repartition(4, col("id"))),
+              "spark.sql.shuffle.partitions",
+              way.equals("units") ? "4" : "3",
               "spark.sql.adaptive.enabled",
               "false",
+              "spark.sql.autoBroadcastJoinThreshold",
+              "-1",
               "spark.reservoir.fastPath.enabled",
               "" + !way.equals("plain"),
               "spark.sql.codegen.wholeStage",
@@ -55,7 +62,8 @@ class LostOutputTest {
                 .collect(Collectors.groupingBy(row -> row.get(0), Collectors.counting()))
                 .values())
         .hasSize(10)
-        .containsOnly(20L);
+        .containsOnly(way.equals("units") ? 500L : 20L);
+    assertThat(Set.copyOf(rows)).hasSameSizeAs(rows);
   }
 
   private static Dataset<Row> sample(String way) {
@@ -81,13 +89,13 @@ class LostOutputTest {
               .selectExpr("*", "reservoir_sample(id, 20, 42) OVER (PARTITION BY g) AS s")
               .where("array_contains(s, id)");
       case "typed" -> restless.groupBy("g").agg(typed.as("s")).selectExpr("g", "explode(s) AS id");
+      case "units" -> RowSampler.fraction(1).unit("g").seed(42).inInputOrder().sample(restless);
       default -> RowSampler.perGroup(20).by("g").seed(42).sample(restless);
     };
   }
 
   private static List<Row> readWithALoss(Dataset<Row> sample) {
     return sample
-        .repartition(4, col("id"))
         .javaRDD()
         .mapPartitions(
             rows -> {

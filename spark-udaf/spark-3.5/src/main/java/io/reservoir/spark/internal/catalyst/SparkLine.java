@@ -13,6 +13,7 @@ import org.apache.spark.sql.catalyst.analysis.GetColumnByOrdinal;
 import org.apache.spark.sql.catalyst.encoders.ExpressionEncoder;
 import org.apache.spark.sql.catalyst.expressions.BoundReference;
 import org.apache.spark.sql.catalyst.expressions.Expression;
+import org.apache.spark.sql.catalyst.expressions.FunctionTableSubqueryArgumentExpression;
 import org.apache.spark.sql.catalyst.expressions.objects.MapObjects$;
 import org.apache.spark.sql.catalyst.expressions.objects.UnresolvedMapObjects;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
@@ -69,5 +70,10 @@ public final class SparkLine {
             new GetColumnByOrdinal(0, writeAll.dataType()),
             Option.apply(List.class));
     return new ExpressionEncoder<>(writeAll, readAll, ClassTag.apply(List.class));
+  }
+
+  /** Returns false, as Spark 3.5 has no PARTITION BY after a table argument. */
+  public static boolean arrangesRows(FunctionTableSubqueryArgumentExpression table) {
+    return false;
   }
 }

@@ -12,6 +12,7 @@ import org.apache.spark.sql.catalyst.encoders.AgnosticEncoder;
 import org.apache.spark.sql.catalyst.encoders.AgnosticEncoders;
 import org.apache.spark.sql.catalyst.encoders.ExpressionEncoder;
 import org.apache.spark.sql.catalyst.expressions.Expression;
+import org.apache.spark.sql.catalyst.expressions.FunctionTableSubqueryArgumentExpression;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.catalyst.util.CollationFactory;
 import org.apache.spark.sql.types.StringType;
@@ -55,5 +56,12 @@ public final class SparkLine {
     AgnosticEncoder<T> agnostic = AgnosticEncoders.agnosticEncoderFor(element);
     return new AgnosticEncoders.IterableEncoder<>(
         ClassTag.<List<T>>apply(List.class), agnostic, agnostic.nullable(), false);
+  }
+
+  /** Returns whether a table argument has PARTITION BY or the like. */
+  public static boolean arrangesRows(FunctionTableSubqueryArgumentExpression table) {
+    return table.withSinglePartition()
+        || table.partitionByExpressions().nonEmpty()
+        || table.orderByExpressions().nonEmpty();
   }
 }

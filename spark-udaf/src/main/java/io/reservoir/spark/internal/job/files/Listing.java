@@ -4,9 +4,12 @@ import io.reservoir.spark.internal.catalyst.Scala;
 import java.io.IOException;
 import java.net.URI;
 import java.util.ArrayList;
+import java.util.Comparator;
+import java.util.HashMap;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
+import java.util.Objects;
 import java.util.Set;
 import java.util.function.Consumer;
 import org.apache.hadoop.conf.Configuration;
@@ -26,6 +29,7 @@ public final class Listing {
   private final Consumer<String> notes;
   private final List<PathFilterStrategy> filters;
   private final List<Entry> entries = new ArrayList<>();
+  private final Map<String, Integer> ranks = new HashMap<>();
   private final Set<Path> seen = new HashSet<>();
 
   /**
@@ -59,6 +63,7 @@ public final class Listing {
     while (fixed != null && InputPaths.isPattern(fixed.toUri().getPath())) {
       fixed = fixed.getParent();
     }
+    int first = entries.size();
     boolean any = false;
     for (FileStatus root : roots) {
       if (pattern != null && isHidden(root.getPath().getName()) && !isHidden(pattern.getName())) {
@@ -80,6 +85,9 @@ public final class Listing {
         }
       }
     }
+    entries.subList(first, entries.size()).stream()
+        .sorted(Comparator.comparing(entry -> entry.file.getPath().toString()))
+        .forEach(entry -> ranks.put(addressOf(entry.file.getPath().toUri()), ranks.size()));
     if (!any) {
       throw new IllegalArgumentException(
           given
@@ -95,8 +103,21 @@ public final class Listing {
   public void replaceFiles(Replacement replacement) throws IOException {
     for (int i = 0; i < entries.size(); i++) {
       Entry old = entries.get(i);
-      entries.set(i, new Entry(replacement.of(old.file), old.folder, old.root, old.matched));
+      FileStatus file = replacement.of(old.file);
+      ranks.put(
+          addressOf(file.getPath().toUri()), ranks.get(addressOf(old.file.getPath().toUri())));
+      entries.set(i, new Entry(file, old.folder, old.root, old.matched));
     }
+  }
+
+  /** Returns what tells a file from others, however its URI is spelled. */
+  public static String addressOf(URI file) {
+    return Objects.toString(file.getAuthority(), "") + file.getPath();
+  }
+
+  /** Numbers the files' addresses: in the order given, and then by name. */
+  public Map<String, Integer> ranks() {
+    return ranks;
   }
 
   List<Entry> entries() {

@@ -1,5 +1,6 @@
 package io.reservoir.spark.internal.job.parquet;
 
+import io.reservoir.spark.internal.job.files.Listing;
 import java.io.ByteArrayInputStream;
 import java.io.ByteArrayOutputStream;
 import java.io.FileNotFoundException;
@@ -45,6 +46,14 @@ public final class RawView extends FilterFileSystem {
   static void install(SparkSession spark) {
     spark.conf().set("fs." + SCHEME + ".impl", RawView.class.getName());
     spark.conf().set("fs." + SCHEME + ".impl.disable.cache", true);
+  }
+
+  /** Returns the address of a file, or of the file behind a view. */
+  public static String addressOf(URI uri) {
+    Matcher parts = VIEWED.matcher(uri.getPath());
+    return SCHEME.equals(uri.getScheme()) && parts.matches()
+        ? parts.group(2) + parts.group(3)
+        : Listing.addressOf(uri);
   }
 
   static FileStatus of(FileStatus file, RawLeaves raw) {

@@ -1,0 +1,99 @@
+"""One request has four spellings, which give the same rows."""
+
+import csv
+import io
+
+import pytest
+import spark_reservoir as sr
+from pyspark.sql import DataFrame, SparkSession
+
+SHARES = {"a": 0.75, "b": 0.25}
+CASES = [
+    {"k": 3, "by": "g"},
+    {"k": "quota", "by": "g", "order": "input"},
+    {"fraction": 0.1, "by": "g", "at_least": 4, "at_most": 9, "probability": "p"},
+    {"total": 20, "by": "g", "weight": "w", "probability": "p", "order": "random"},
+    {"k": 2, "by": "g", "unit": "u", "rest": "other"},
+    {"unit": "u", "split": SHARES},
+    {"fraction": 0.5, "split": SHARES, "rest": "other"},
+    {"k": 5, "id": "u", "rest": "other"},
+    {"k": 50, "replace": True, "probability": "p"},
+    {"order": "random"},
+]
+
+
+@pytest.fixture(scope="module")
+def file(job, tmp_path_factory):
+    path = tmp_path_factory.mktemp("cases") / "table.parquet"
+    columns = "id, int(sqrt(id DIV 4)) AS g, id DIV 4 AS u, id % 3 + 1 AS w, g % 3 AS quota"
+    job("sql", f"SELECT {columns} FROM range(0, 400, 1, 1)", "--output", path)
+    return path
+
+
+def texts(rows):
+    return [tuple(f"{float(v):.9g}" if str(v)[0].isdigit() else v for v in row) for row in rows]
+
+
+def in_parts(parts):
+    return [(*row, name) for name, part in parts.items() for row in part.collect()]
+
+
+def by_python(table, case):
+    drawn = sr.sample(table, seed=5, **case)
+    return in_parts(drawn) if isinstance(drawn, dict) else drawn.collect()
+
+
+def by_sql(table, case):
+    table.createOrReplaceTempView("t")
+    spelled = {n: "map('a', 0.75, 'b', 0.25)" if n == "split" else repr(v) for n, v in case.items()}
+    arguments = ", ".join(f"{name} => {value}" for name, value in spelled.items())
+    query = f"SELECT * FROM reservoir_rows(TABLE(t), seed => 5, {arguments})"
+    return table.sparkSession.sql(query).collect()
+
+
+def by_java(table, case):
+    spark = table.sparkSession
+    java = spark._jvm.io.reservoir.spark.RowSampler
+
+    def argument(name):
+        if name in ("by", "unit"):
+            names = spark.sparkContext._gateway.new_array(spark._jvm.java.lang.String, 1)
+            names[0] = case[name]
+            return names
+        is_column = name in ("k", "weight", "id") and isinstance(case[name], str)
+        return table[case[name]]._jc if is_column else case[name]
+
+    sizes = {"k": java.perGroup, "total": java.total, "fraction": java.fraction}
+    size = next((sizes[name](argument(name)) for name in sizes if name in case), java.fraction(1.0))
+    sampler = size.seed(5)
+    for name in case.keys() & {"by", "unit", "weight", "id", "probability", "at_least", "at_most"}:
+        method = {"at_least": "atLeast", "at_most": "atMost"}.get(name, name)
+        sampler = getattr(sampler, method)(argument(name))
+    if "replace" in case:
+        sampler = sampler.withReplacement()
+    if "order" in case:
+        sampler = sampler.shuffled() if case["order"] == "random" else sampler.inInputOrder()
+    if "rest" in case:
+        parts = sampler.split(table._jdf, case.get("split", {}), case["rest"])
+        return in_parts({name: DataFrame(parts[name], spark) for name in parts})
+    if "split" in case:
+        return DataFrame(sampler.assign(table._jdf, SHARES, "split"), spark).collect()
+    return DataFrame(sampler.sample(table._jdf), spark).collect()
+
+
+def flags(case):
+    for name, value in case.items():
+        yield "-k" if name == "k" else "--" + name.replace("_", "-")
+        if value is not True:
+            yield "a=0.75,b=0.25" if name == "split" else value
+
+
+@pytest.mark.parametrize("case", CASES, ids=" ".join)
+def test_all_four_give_the_same_rows(job, file, case):
+    printed = job("sample", file, "--seed", 5, *flags(case))
+    arrange = list if "order" in case else sorted
+    expected = arrange(texts(list(csv.reader(io.StringIO(printed)))[1:]))
+    assert len(expected) >= 5
+    table = SparkSession.builder.getOrCreate().read.parquet(str(file))
+    for front_end in by_sql, by_python, by_java:
+        assert arrange(texts(front_end(table, case))) == expected, front_end.__name__
