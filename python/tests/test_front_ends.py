@@ -12,7 +12,7 @@ CASES = [
     {"k": 3, "by": "g"},
     {"k": "quota", "by": "g", "order": "input"},
     {"fraction": 0.1, "by": "g", "at_least": 4, "at_most": 9, "probability": "p"},
-    {"total": 20, "by": "g", "weight": "w", "probability": "p", "order": "random"},
+    {"total": 120, "by": "g", "weight": "w", "probability": "p", "order": "random"},
     {"k": 2, "by": "g", "unit": "u", "rest": "other"},
     {"unit": "u", "split": SHARES},
     {"fraction": 0.5, "split": SHARES, "rest": "other"},

@@ -52,11 +52,11 @@ public final class SparseBenchmark {
         "MB read",
         "DuckDB `USING SAMPLE`",
         "DuckDB `min_by`");
-    benchmark.shape("k=100", "lineitem10", "", 100, true);
-    benchmark.shape("k=1,000", "lineitem10", "", 1000, true);
+    benchmark.shape("k=100", "lineitem10", "", 100, false);
+    benchmark.shape("k=1,000", "lineitem10", "", 1000, false);
     benchmark.shape("7 groups, k=100", "lineitem10", "l_shipmode", 100, false);
     benchmark.shape("k=1,000 of 5 million documents of 2 KB", "documents10", "", 1000, false);
-    benchmark.shape("k=1,000 of 30 million rows", "lineitem", "", 1000, false);
+    benchmark.shape("k=1,000 of 30 million rows", "lineitem", "", 1000, true);
     benchmark.shape("k=1,000,000 of 30 million rows", "lineitem", "", 1_000_000, false);
     benchmark.shape("50,000 groups of 30 million rows, k=10", "lineitem", "l_suppkey", 10, false);
     benchmark.shape("1,000 groups of the 20-million-row table, k=100", "events", "g1k", 100, false);

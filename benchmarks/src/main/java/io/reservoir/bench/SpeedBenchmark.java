@@ -152,25 +152,21 @@ public final class SpeedBenchmark {
     beside(
         "`fraction`, beside `total`",
         "1.2",
-        rounds,
         draw.apply(total),
         draw.apply(RowSampler.fraction(100_000.0 / Lab.ROWS).by("g1k")));
     beside(
         "`probability` with `k`, beside none",
         "1.1",
-        rounds,
         draw.apply(each),
         draw.apply(each.probability("p")));
     beside(
         "`probability` with `total`, beside none",
         "1.1",
-        rounds,
         draw.apply(total),
         draw.apply(total.probability("p")));
     beside(
         "1,000 of 100,000 units, beside the floor",
         "2",
-        rounds,
         () -> lab.run(Shape.WHOLE_ROWS.select(Shape.WHOLE_ROWS.floor(), "events")),
         () ->
             Lab.run(
@@ -178,18 +174,12 @@ public final class SpeedBenchmark {
                     .unit("g100k")
                     .sample(
                         lab.spark.table("events").select("g100k", "g1k", "id", "x", "w", "text"))));
-    beside(
-        "An 80/20 split of all rows, beside `row_number` and `count`",
-        "1",
-        Math.max(1, peerRounds),
-        () ->
-            lab.run(
-                "SELECT g1k, id, x, w, text, row_number() OVER (PARTITION BY g1k ORDER BY rand()) <= 0.8 * count(*) OVER (PARTITION BY g1k) FROM events"),
-        () ->
-            Lab.run(
-                RowSampler.fraction(1)
-                    .by("g1k")
-                    .assign(input, Map.of("train", 0.8, "test", 0.2), "split")));
+    Function<String, Race.Work> ranked = table -> () -> lab.run("SELECT g1k, id, x, w, text, row_number() OVER (PARTITION BY g1k ORDER BY rand()) <= 0.8 * count(*) OVER (PARTITION BY g1k) FROM " + table);
+Function<String, Race.Work> split = table -> () -> Lab.run(RowSampler.fraction(1).by("g1k").assign(lab.spark.table(table).select("g1k", "id", "x", "w", "text"), Map.of("train", 0.8, "test", 0.2), "split"));
+Race race = new Race();
+race.add(FLOOR, Math.max(1, peerRounds), ranked.apply("few"), ranked.apply("events"));
+race.add(OURS, Math.max(1, peerRounds), split.apply("few"), split.apply("events"));
+report("An 80/20 split of all rows, beside `row_number` and `count`", "1", race);
   }
 
   private Race race(Shape shape, String floor, String sample) {
@@ -213,14 +203,14 @@ public final class SpeedBenchmark {
   }
 
   private void beside(String name, String limit, String sql, Race.Work other) throws Exception {
-    beside(name, limit, rounds, () -> lab.run(sql), other);
+    beside(name, limit, () -> lab.run(sql), other);
   }
 
-  private void beside(String name, String limit, int runs, Race.Work one, Race.Work other)
+  private void beside(String name, String limit, Race.Work one, Race.Work other)
       throws Exception {
     Race race = new Race();
-    race.add(FLOOR, runs, one);
-    race.add(OURS, runs, other);
+    race.add(FLOOR, rounds, one);
+    race.add(OURS, rounds, other);
     report(name, limit, race);
   }
 
