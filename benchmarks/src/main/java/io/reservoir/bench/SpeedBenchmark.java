@@ -131,7 +131,8 @@ public final class SpeedBenchmark {
           () -> lab.run(shape.select("typed(x)", "events")));
     }
     Dataset<Row> pairs = lab.spark.table("events").select("g1k", "x");
-    var grouped = pairs.groupByKey((MapFunction<Row, Long>) row -> row.getLong(0), Encoders.LONG());
+    var grouped =
+        pairs.groupByKey((MapFunction<Row, Integer>) row -> row.getInt(0), Encoders.INT());
     Race race = new Race();
     race.add(FLOOR, rounds, () -> Lab.run(grouped.count()));
     race.add(
@@ -174,12 +175,26 @@ public final class SpeedBenchmark {
                     .unit("g100k")
                     .sample(
                         lab.spark.table("events").select("g100k", "g1k", "id", "x", "w", "text"))));
-    Function<String, Race.Work> ranked = table -> () -> lab.run("SELECT g1k, id, x, w, text, row_number() OVER (PARTITION BY g1k ORDER BY rand()) <= 0.8 * count(*) OVER (PARTITION BY g1k) FROM " + table);
-Function<String, Race.Work> split = table -> () -> Lab.run(RowSampler.fraction(1).by("g1k").assign(lab.spark.table(table).select("g1k", "id", "x", "w", "text"), Map.of("train", 0.8, "test", 0.2), "split"));
-Race race = new Race();
-race.add(FLOOR, Math.max(1, peerRounds), ranked.apply("few"), ranked.apply("events"));
-race.add(OURS, Math.max(1, peerRounds), split.apply("few"), split.apply("events"));
-report("An 80/20 split of all rows, beside `row_number` and `count`", "1", race);
+    Function<String, Race.Work> ranked =
+        table ->
+            () ->
+                lab.run(
+                    "SELECT g1k, id, x, w, text, row_number() OVER (PARTITION BY g1k ORDER BY rand()) <= 0.8 * count(*) OVER (PARTITION BY g1k) FROM "
+                        + table);
+    Function<String, Race.Work> split =
+        table ->
+            () ->
+                Lab.run(
+                    RowSampler.fraction(1)
+                        .by("g1k")
+                        .assign(
+                            lab.spark.table(table).select("g1k", "id", "x", "w", "text"),
+                            Map.of("train", 0.8, "test", 0.2),
+                            "split"));
+    Race race = new Race();
+    race.add(FLOOR, Math.max(1, peerRounds), ranked.apply("few"), ranked.apply("events"));
+    race.add(OURS, Math.max(1, peerRounds), split.apply("few"), split.apply("events"));
+    report("An 80/20 split of all rows, beside `row_number` and `count`", "1", race);
   }
 
   private Race race(Shape shape, String floor, String sample) {
@@ -206,8 +221,7 @@ report("An 80/20 split of all rows, beside `row_number` and `count`", "1", race)
     beside(name, limit, () -> lab.run(sql), other);
   }
 
-  private void beside(String name, String limit, Race.Work one, Race.Work other)
-      throws Exception {
+  private void beside(String name, String limit, Race.Work one, Race.Work other) throws Exception {
     Race race = new Race();
     race.add(FLOOR, rounds, one);
     race.add(OURS, rounds, other);

@@ -29,6 +29,9 @@ import org.apache.spark.sql.execution.datasources.PartitionedFile;
 final class OpenFile implements Closeable {
   private static final int TRAILER = 8;
 
+  /** Each seek fills the buffer anew, and most reads are of a page or its header. */
+  private static final int BUFFER = 1024;
+
   /** Spark fails to skip in these, or before 4.3, starts the page again and gives wrong values. */
   private static final Set<Encoding> UNSKIPPABLE =
       org.apache.spark.package$.MODULE$.SPARK_VERSION().matches("3\\..*|4\\.[012]\\..*")
@@ -53,7 +56,7 @@ final class OpenFile implements Closeable {
     var files = path.getFileSystem(hadoop);
     FileStatus status = files.getFileStatus(path);
     length = status.getLen();
-    in = files.open(path);
+    in = files.open(path, BUFFER);
     try {
       ByteBuffer trailer =
           ByteBuffer.wrap(length < TRAILER ? new byte[TRAILER] : read(length - TRAILER, TRAILER))
