@@ -114,7 +114,8 @@ class LostOutputTest {
       tracker.unregisterAllMapAndMergeOutput((Integer) shuffle);
       last = Math.max(last, (Integer) shuffle);
     }
-    throw new FetchFailedException(
-        SparkEnv.get().blockManager().blockManagerId(), last, 0, 0, 3, "lost", null);
+    // Names no executor: a local Spark cannot get its own back, and exits after 60 failed
+    // heartbeats.
+    throw new FetchFailedException(null, last, 0, 0, 3, "lost", null);
   }
 }
