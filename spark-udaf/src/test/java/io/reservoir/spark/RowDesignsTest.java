@@ -150,7 +150,7 @@ class RowDesignsTest {
         "fraction => 0.3, replace => true, weight => 'x + 1'",
         "k => 2, id => 'g * 4 + x'",
         "k => 2, unit => 'g, x DIV 2 + x % 2'",
-        "total => 9000, unit => 'g, x DIV 2', weight => 'x DIV 2 + 1'"
+        "total => 15000, unit => 'g, x DIV 2', weight => 'x DIV 2 + 1'"
       })
   void estimatesFromProbabilitiesAreUnbiased(String choices) {
     // One group is smaller, for the balance.

@@ -37,7 +37,7 @@ class GeneratedQueriesTest {
     String[] settings = choose.settings();
     Case query = choose.oneIn(7) ? new RowsCase(choose) : new SqlCase(choose);
     // Spark itself then loses the FILTER of its own aggregates and of a UDAF.
-    if (spark().version().compareTo("4.1") < 0
+    if (spark().version().compareTo("4.3") < 0
         && query.toString().matches(".*(DISTINCT|(count.s.|typed.id.) FILTER).*")) {
       settings[List.of(settings).indexOf("spark.sql.execution.replaceHashWithSortAgg") + 1] =
           "false";

@@ -187,7 +187,7 @@ public final class SamplingStrategy extends SparkStrategy {
   private AggregateExpression keepFilter(AggregateExpression call) {
     if (!(call.aggregateFunction() instanceof SampleAggregate function)
         || call.filter().isEmpty()
-        || spark.version().compareTo("4.2") >= 0
+        || spark.version().compareTo("4.3") >= 0
         || !Boolean.parseBoolean(SQLConf.get().getConfString(SORT_REPLACEMENT).trim())) {
       return call;
     }
