@@ -38,6 +38,13 @@
         </exclusion>
       </exclusions>
     </dependency>
+    <!-- To compile against. At run time, hadoop-aws brings its own. -->
+    <dependency>
+      <groupId>software.amazon.awssdk</groupId>
+      <artifactId>sdk-core</artifactId>
+      <version>2.36.2</version>
+      <scope>test</scope>
+    </dependency>
   </dependencies>
 
   <build>
@@ -71,13 +78,14 @@
               </configuration>
             </execution>
             <execution>
-              <id>shared-statistics</id>
+              <id>testkits</id>
               <goals>
                 <goal>add-test-source</goal>
               </goals>
               <configuration>
                 <sources>
                   <source>../../sampler-core/src/testkit/java</source>
+                  <source>../src/testkit/java</source>
                 </sources>
               </configuration>
             </execution>
@@ -88,7 +96,7 @@
           <configuration>
             <argLine>@${project.basedir}/../../scripts/lib/spark-jvm.options -Xmx4g</argLine>
             <!-- These need a Spark of their own, which scripts/test gives them. -->
-            <excludedGroups>lakes</excludedGroups>
+            <excludedGroups>lakes,s3</excludedGroups>
             <workingDirectory>${project.basedir}/../..</workingDirectory>
             <environmentVariables>
               <SPARK_LOCAL_IP>127.0.0.1</SPARK_LOCAL_IP>

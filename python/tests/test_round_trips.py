@@ -218,7 +218,7 @@ def same_sparse_as_scanned(source):
         sample = rows.where("n > 1234").selectExpr("to_json(reservoir_sample(struct(*), 40, 1))")
         drawn[sparse] = sample.collect()
         plan = sample._jdf.queryExecution().executedPlan()
-        steps = spark._jvm.io.reservoir.spark.internal.sparse.Savings.stepsIn(plan)
+        steps = spark._jvm.io.reservoir.spark.internal.sql.sparse.Savings.stepsIn(plan)
         winners = [step.metrics().apply("winners").value() for step in steps]
         assert winners == ([40] if sparse == "true" else [])
     assert drawn["true"] == drawn["false"]

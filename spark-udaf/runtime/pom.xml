@@ -37,48 +37,82 @@
 
   <profiles>
     <profile>
-      <id>lakes-4.0.5</id>
-      <activation>
-        <property>
-          <name>lakes</name>
-          <value>4.0.5</value>
-        </property>
-      </activation>
+      <!-- The newest Spark for which both Delta and Iceberg are built. -->
+      <id>lakes-4.1.4</id>
       <dependencies>
         <dependency>
           <groupId>io.delta</groupId>
-          <artifactId>delta-spark_2.13</artifactId>
-          <version>4.0.1</version>
-          <scope>test</scope>
+          <artifactId>delta-spark_4.1_2.13</artifactId>
+          <version>4.4.1</version>
         </dependency>
         <dependency>
           <groupId>org.apache.iceberg</groupId>
-          <artifactId>iceberg-spark-runtime-4.0_2.13</artifactId>
-          <version>1.10.1</version>
-          <scope>test</scope>
+          <artifactId>iceberg-spark-runtime-4.1_2.13</artifactId>
+          <version>1.12.0</version>
+        </dependency>
+        <dependency>
+          <groupId>org.apache.spark</groupId>
+          <artifactId>spark-hive_2.13</artifactId>
+          <version>${spark}</version>
         </dependency>
       </dependencies>
     </profile>
     <profile>
+      <!-- The same tests on the older line. -->
       <id>lakes-3.5.10</id>
-      <activation>
-        <property>
-          <name>lakes</name>
-          <value>3.5.10</value>
-        </property>
-      </activation>
       <dependencies>
         <dependency>
           <groupId>io.delta</groupId>
           <artifactId>delta-spark_2.12</artifactId>
           <version>3.3.2</version>
-          <scope>test</scope>
         </dependency>
         <dependency>
           <groupId>org.apache.iceberg</groupId>
           <artifactId>iceberg-spark-runtime-3.5_2.12</artifactId>
           <version>1.10.1</version>
-          <scope>test</scope>
+        </dependency>
+        <dependency>
+          <groupId>org.apache.spark</groupId>
+          <artifactId>spark-hive_2.12</artifactId>
+          <version>${spark}</version>
+        </dependency>
+      </dependencies>
+    </profile>
+    <profile>
+      <!-- The client of this Spark's Hadoop, and Spark's binding of its committers. -->
+      <id>s3-4.3.0</id>
+      <dependencies>
+        <dependency>
+          <groupId>org.apache.hadoop</groupId>
+          <artifactId>hadoop-aws</artifactId>
+          <version>3.5.0</version>
+        </dependency>
+        <dependency>
+          <groupId>org.apache.spark</groupId>
+          <artifactId>spark-hadoop-cloud_2.13</artifactId>
+          <version>${spark}</version>
+          <exclusions>
+            <exclusion>
+              <groupId>*</groupId>
+              <artifactId>*</artifactId>
+            </exclusion>
+          </exclusions>
+        </dependency>
+      </dependencies>
+    </profile>
+    <profile>
+      <!-- The mini-clusters of HDFS and YARN, and what they need but do not declare. -->
+      <id>yarn-4.3.0</id>
+      <dependencies>
+        <dependency>
+          <groupId>org.apache.hadoop</groupId>
+          <artifactId>hadoop-client-minicluster</artifactId>
+          <version>3.5.0</version>
+        </dependency>
+        <dependency>
+          <groupId>org.bouncycastle</groupId>
+          <artifactId>bcpkix-jdk18on</artifactId>
+          <version>1.82</version>
         </dependency>
       </dependencies>
     </profile>

@@ -4,7 +4,7 @@ import io.reservoir.core.internal.Arrivals;
 import io.reservoir.core.internal.Keys;
 import io.reservoir.core.internal.Luck;
 import io.reservoir.spark.internal.catalyst.Steps;
-import io.reservoir.spark.internal.value.RowLuck;
+import io.reservoir.spark.internal.sql.value.RowLuck;
 import java.io.Serializable;
 import org.apache.spark.rdd.RDD;
 import org.apache.spark.sql.catalyst.InternalRow;

@@ -89,10 +89,7 @@ final class RequestPlan {
     } else if (request.has(Choice.REST) && spec.byId()) {
       table = withOtherIds(drawn, shares.size());
     }
-    List<String> parts =
-        Scala.concat(
-            List.copyOf(shares.keySet()),
-            request.has(Choice.REST) ? List.of(request.get(Choice.REST, "")) : List.of());
+    List<String> parts = request.parts(shares.keySet());
     return new Drawn(ordered(table), table == drawn ? null : drawn, source.like(), request, parts);
   }
 

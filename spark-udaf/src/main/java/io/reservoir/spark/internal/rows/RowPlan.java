@@ -15,11 +15,11 @@ import static org.apache.spark.sql.functions.lit;
 
 import io.reservoir.core.internal.Luck;
 import io.reservoir.core.internal.Rules;
-import io.reservoir.spark.internal.aggregate.SampleSpec;
 import io.reservoir.spark.internal.catalyst.Frames;
 import io.reservoir.spark.internal.catalyst.Scala;
 import io.reservoir.spark.internal.catalyst.Trees;
-import io.reservoir.spark.internal.value.ValueLuck;
+import io.reservoir.spark.internal.sql.aggregate.SampleSpec;
+import io.reservoir.spark.internal.sql.value.ValueLuck;
 import java.util.List;
 import java.util.stream.IntStream;
 import org.apache.spark.network.util.JavaUtils;

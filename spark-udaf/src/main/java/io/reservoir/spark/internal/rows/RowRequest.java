@@ -5,6 +5,7 @@ import static java.util.stream.Collectors.joining;
 import io.reservoir.core.internal.Luck;
 import io.reservoir.spark.internal.catalyst.Scala;
 import java.util.Arrays;
+import java.util.Collection;
 import java.util.EnumMap;
 import java.util.List;
 import java.util.Map;
@@ -72,9 +73,13 @@ public record RowRequest(Map<Choice, Object> choices, Function<Choice, String> s
 
   /** Returns the names of the parts in the user's order, with the rest last, or none. */
   public List<String> parts() {
+    return parts(shares().keySet());
+  }
+
+  /** Returns some splits, and then the rest. */
+  List<String> parts(Collection<String> splits) {
     return Scala.concat(
-        List.copyOf(shares().keySet()),
-        has(Choice.REST) ? List.of(get(Choice.REST, "")) : List.of());
+        List.copyOf(splits), has(Choice.REST) ? List.of(get(Choice.REST, "")) : List.of());
   }
 
   /** Returns whether the same rows give the same sample in any order. */

@@ -3,7 +3,7 @@ package io.reservoir.spark.internal.rows;
 import io.reservoir.spark.internal.catalyst.Scala;
 import io.reservoir.spark.internal.catalyst.SparkLine;
 import io.reservoir.spark.internal.catalyst.UnaryPlan;
-import io.reservoir.spark.internal.plan.MicroBatches;
+import io.reservoir.spark.internal.sql.plan.MicroBatches;
 import java.util.List;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;

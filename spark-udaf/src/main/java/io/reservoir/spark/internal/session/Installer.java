@@ -1,15 +1,15 @@
 package io.reservoir.spark.internal.session;
 
-import io.reservoir.spark.internal.aggregate.SampleSpec;
 import io.reservoir.spark.internal.catalyst.Scala;
-import io.reservoir.spark.internal.function.SqlFunction;
-import io.reservoir.spark.internal.plan.Fence;
-import io.reservoir.spark.internal.plan.ObservedNumbering;
-import io.reservoir.spark.internal.plan.PinnedSeeds;
-import io.reservoir.spark.internal.plan.SamplingStrategy;
-import io.reservoir.spark.internal.plan.StreamingNumbering;
 import io.reservoir.spark.internal.rows.RowStepNode;
 import io.reservoir.spark.internal.rows.RowsFunction;
+import io.reservoir.spark.internal.sql.aggregate.SampleSpec;
+import io.reservoir.spark.internal.sql.function.SqlFunction;
+import io.reservoir.spark.internal.sql.plan.Fence;
+import io.reservoir.spark.internal.sql.plan.ObservedNumbering;
+import io.reservoir.spark.internal.sql.plan.PinnedSeeds;
+import io.reservoir.spark.internal.sql.plan.SamplingStrategy;
+import io.reservoir.spark.internal.sql.plan.StreamingNumbering;
 import java.util.Collections;
 import java.util.List;
 import java.util.Set;

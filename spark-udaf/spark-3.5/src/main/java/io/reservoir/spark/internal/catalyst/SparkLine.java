@@ -1,6 +1,12 @@
 package io.reservoir.spark.internal.catalyst;
 
+import java.io.IOException;
+import java.nio.ByteBuffer;
 import java.util.List;
+import java.util.concurrent.Future;
+import java.util.function.ToIntFunction;
+import java.util.function.ToLongFunction;
+import org.apache.hadoop.fs.FSDataInputStream;
 import org.apache.spark.rdd.RDD;
 import org.apache.spark.sql.Column;
 import org.apache.spark.sql.Dataset;
@@ -21,6 +27,7 @@ import org.apache.spark.sql.types.ObjectType;
 import org.apache.spark.sql.types.StringType;
 import org.apache.spark.sql.types.StructType;
 import org.apache.spark.unsafe.types.UTF8String;
+import org.jspecify.annotations.Nullable;
 import scala.Option;
 import scala.reflect.ClassTag;
 
@@ -75,5 +82,12 @@ public final class SparkLine {
   /** Returns false, as Spark 3.5 has no PARTITION BY after a table argument. */
   public static boolean arrangesRows(FunctionTableSubqueryArgumentExpression table) {
     return false;
+  }
+
+  /** Returns null, as this Spark's Hadoop has no vectored reads. */
+  public static <R> @Nullable List<Future<ByteBuffer>> readVectored(
+      FSDataInputStream in, List<R> ranges, ToLongFunction<R> start, ToIntFunction<R> size)
+      throws IOException {
+    return null;
   }
 }

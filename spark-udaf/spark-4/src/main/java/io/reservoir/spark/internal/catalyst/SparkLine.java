@@ -1,6 +1,15 @@
 package io.reservoir.spark.internal.catalyst;
 
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.util.ArrayList;
 import java.util.List;
+import java.util.concurrent.Future;
+import java.util.function.ToIntFunction;
+import java.util.function.ToLongFunction;
+import org.apache.hadoop.fs.FSDataInputStream;
+import org.apache.hadoop.fs.FileRange;
+import org.apache.hadoop.fs.StreamCapabilities;
 import org.apache.spark.rdd.RDD;
 import org.apache.spark.sql.Column;
 import org.apache.spark.sql.Dataset;
@@ -18,6 +27,7 @@ import org.apache.spark.sql.catalyst.util.CollationFactory;
 import org.apache.spark.sql.types.StringType;
 import org.apache.spark.sql.types.StructType;
 import org.apache.spark.unsafe.types.UTF8String;
+import org.jspecify.annotations.Nullable;
 import scala.reflect.ClassTag;
 
 /** All that is written differently for Spark 4.x. Its twin serves Spark 3.5. */
@@ -63,5 +73,27 @@ public final class SparkLine {
     return table.withSinglePartition()
         || table.partitionByExpressions().nonEmpty()
         || table.orderByExpressions().nonEmpty();
+  }
+
+  /**
+   * Starts to read ranges that do not overlap, or returns null if the stream would take them in
+   * turn.
+   */
+  public static <R> @Nullable List<Future<ByteBuffer>> readVectored(
+      FSDataInputStream in, List<R> ranges, ToLongFunction<R> start, ToIntFunction<R> size)
+      throws IOException {
+    // S3's analytics stream does not say that it can. It answers plain reads with megabytes more.
+    if (!in.hasCapability(StreamCapabilities.VECTOREDIO)
+        && !in.hasCapability("fs.s3a.input.stream.type.analytics")) {
+      return null;
+    }
+    List<FileRange> all =
+        ranges.stream()
+            .map(
+                range ->
+                    FileRange.createFileRange(start.applyAsLong(range), size.applyAsInt(range)))
+            .toList();
+    in.readVectored(new ArrayList<>(all), ByteBuffer::allocate);
+    return all.stream().<Future<ByteBuffer>>map(FileRange::getData).toList();
   }
 }

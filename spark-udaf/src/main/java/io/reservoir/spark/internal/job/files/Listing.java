@@ -24,6 +24,9 @@ import org.jspecify.annotations.Nullable;
 
 /** The data files that the user's paths name, each once. */
 public final class Listing {
+  /** The name of the file that marks a folder whose writer has not finished. */
+  public static final String UNFINISHED = "UNFINISHED.gz";
+
   private final SparkSession spark;
   private final Configuration hadoop;
   private final Consumer<String> notes;
@@ -72,6 +75,13 @@ public final class Listing {
       }
       for (FileStatus file : root.isFile() ? List.of(root) : below(root.getPath())) {
         any |= root.isFile();
+        if (file.getPath().getName().equals(UNFINISHED)) {
+          throw new IllegalArgumentException(
+              InputPaths.shown(file.getPath().getParent())
+                  + " is unfinished: a job is writing it, or was stopped. Its file "
+                  + UNFINISHED
+                  + " is text that says more");
+        }
         if (filters.stream().allMatch(filter -> filter.accept(file))) {
           any = true;
           if (seen.add(identity(file.getPath()))) {

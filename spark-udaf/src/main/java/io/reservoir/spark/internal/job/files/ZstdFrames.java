@@ -10,7 +10,7 @@ import java.nio.channels.Channels;
 import java.nio.channels.ReadableByteChannel;
 
 /** Reads zstd. The library's own stream can take a later frame that is cut short for the end. */
-final class ZstdFrames extends InputStream {
+final class ZstdFrames extends RefilledStream {
   private static final int BUFFER = 1 << 17;
 
   private final ReadableByteChannel in;
@@ -24,27 +24,13 @@ final class ZstdFrames extends InputStream {
   }
 
   @Override
-  public int read() throws IOException {
-    return fill() ? ready.get() & 0xff : -1;
-  }
-
-  @Override
-  public int read(byte[] into, int offset, int length) throws IOException {
-    if (!fill()) {
-      return -1;
-    }
-    int read = Math.min(length, ready.remaining());
-    ready.get(into, offset, read);
-    return read;
-  }
-
-  @Override
   public void close() throws IOException {
     context.close();
     in.close();
   }
 
-  private boolean fill() throws IOException {
+  @Override
+  protected ByteBuffer filled() throws IOException {
     while (!ready.hasRemaining()) {
       boolean ended = false;
       if (!packed.hasRemaining()) {
@@ -52,7 +38,7 @@ final class ZstdFrames extends InputStream {
         packed.flip();
       }
       if (ended && atFrameEnd) {
-        return false;
+        break;
       }
       try {
         atFrameEnd = context.decompressDirectByteBufferStream(ready.clear(), packed);
@@ -65,6 +51,6 @@ final class ZstdFrames extends InputStream {
         throw new EOFException();
       }
     }
-    return true;
+    return ready;
   }
 }

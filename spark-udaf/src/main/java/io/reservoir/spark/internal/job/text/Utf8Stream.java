@@ -2,6 +2,7 @@ package io.reservoir.spark.internal.job.text;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
+import io.reservoir.spark.internal.job.files.RefilledStream;
 import java.io.IOException;
 import java.io.InputStream;
 import java.nio.ByteBuffer;
@@ -14,7 +15,7 @@ import java.nio.charset.CoderResult;
  * Text of another encoding as UTF-8. It delivers every character before a bad byte and only then
  * fails, so that its reader knows the line.
  */
-final class Utf8Stream extends InputStream {
+final class Utf8Stream extends RefilledStream {
   private final InputStream in;
   private final CharsetDecoder decoder;
   private final ByteBuffer source = ByteBuffer.allocate(1 << 14).flip();
@@ -28,26 +29,12 @@ final class Utf8Stream extends InputStream {
   }
 
   @Override
-  public int read() throws IOException {
-    return fill() ? ready.get() & 0xff : -1;
-  }
-
-  @Override
-  public int read(byte[] into, int offset, int length) throws IOException {
-    if (!fill()) {
-      return -1;
-    }
-    int read = Math.min(length, ready.remaining());
-    ready.get(into, offset, read);
-    return read;
-  }
-
-  @Override
   public void close() throws IOException {
     in.close();
   }
 
-  private boolean fill() throws IOException {
+  @Override
+  protected ByteBuffer filled() throws IOException {
     while (!ready.hasRemaining()) {
       CoderResult result = decoder.decode(source, characters.clear(), ended);
       if (characters.position() > 0) {
@@ -55,7 +42,7 @@ final class Utf8Stream extends InputStream {
       } else if (result.isError()) {
         result.throwException();
       } else if (ended) {
-        return false;
+        break;
       } else {
         source.compact();
         int read = in.read(source.array(), source.position(), source.remaining());
@@ -63,6 +50,6 @@ final class Utf8Stream extends InputStream {
         source.position(source.position() + Math.max(read, 0)).flip();
       }
     }
-    return true;
+    return ready;
   }
 }

@@ -1,5 +1,0 @@
-/** The aggregate function that samples rows. */
-@NullMarked
-package io.reservoir.spark.internal.aggregate;
-
-import org.jspecify.annotations.NullMarked;

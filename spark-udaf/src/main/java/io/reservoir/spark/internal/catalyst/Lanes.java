@@ -1,0 +1,52 @@
+package io.reservoir.spark.internal.catalyst;
+
+import java.io.IOException;
+import java.io.InterruptedIOException;
+import java.security.PrivilegedExceptionAction;
+import java.util.concurrent.ExecutionException;
+import java.util.concurrent.ExecutorService;
+import java.util.concurrent.Future;
+import org.apache.commons.lang3.exception.ExceptionUtils;
+import org.apache.hadoop.security.UserGroupInformation;
+import org.apache.spark.TaskContext;
+import org.apache.spark.TaskContext$;
+import org.apache.spark.util.ThreadUtils;
+
+/** Threads that wait for a store side by side, as the caller's user and in the caller's task. */
+public final class Lanes implements AutoCloseable {
+  /** Enough to hide a store's latency behind the work of one core. */
+  public static final int USUAL = 8;
+
+  private final ExecutorService threads;
+
+  public Lanes(int lanes) {
+    threads = ThreadUtils.newDaemonFixedThreadPool(lanes, "reservoir-lane");
+  }
+
+  public <T> Future<T> start(PrivilegedExceptionAction<T> work) throws IOException {
+    UserGroupInformation user = UserGroupInformation.getCurrentUser();
+    TaskContext task = TaskContext.get();
+    return threads.submit(
+        () -> {
+          TaskContext$.MODULE$.setTaskContext(task);
+          return user.doAs(work);
+        });
+  }
+
+  /** Returns the result, or throws what the work threw. */
+  public static <T> T await(Future<T> work) throws IOException {
+    try {
+      return work.get();
+    } catch (InterruptedException stopped) {
+      Thread.currentThread().interrupt();
+      throw new InterruptedIOException("stopped while waiting for a file");
+    } catch (ExecutionException failed) {
+      return ExceptionUtils.rethrow(failed.getCause());
+    }
+  }
+
+  @Override
+  public void close() {
+    threads.shutdownNow();
+  }
+}

@@ -1,5 +1,0 @@
-/** Plans the queries that sample, and gives their rows luck. */
-@NullMarked
-package io.reservoir.spark.internal.plan;
-
-import org.jspecify.annotations.NullMarked;

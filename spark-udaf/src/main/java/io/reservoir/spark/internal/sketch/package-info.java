@@ -1,5 +1,0 @@
-/** The stored sketch, and the functions that read and merge it. */
-@NullMarked
-package io.reservoir.spark.internal.sketch;
-
-import org.jspecify.annotations.NullMarked;

@@ -1,5 +1,0 @@
-/** Picks the winners of a Parquet table first, and then reads only their pages. */
-@NullMarked
-package io.reservoir.spark.internal.sparse;
-
-import org.jspecify.annotations.NullMarked;

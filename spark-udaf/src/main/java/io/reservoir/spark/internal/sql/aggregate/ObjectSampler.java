@@ -1,0 +1,145 @@
+package io.reservoir.spark.internal.sql.aggregate;
+
+import io.reservoir.core.internal.Ids;
+import io.reservoir.core.internal.KeyedReservoir;
+import io.reservoir.core.internal.Luck;
+import io.reservoir.spark.internal.catalyst.JavaAggregate;
+import io.reservoir.spark.internal.catalyst.JavaFunction;
+import io.reservoir.spark.internal.sql.value.ObjectCodec;
+import io.reservoir.spark.internal.sql.value.RowLuck;
+import java.io.Serializable;
+import java.util.List;
+import java.util.Optional;
+import org.apache.spark.TaskContext;
+import org.apache.spark.api.java.function.DoubleFunction;
+import org.apache.spark.api.java.function.MapFunction;
+import org.apache.spark.sql.catalyst.expressions.Expression;
+import org.apache.spark.sql.catalyst.expressions.KnownNotNull;
+import org.apache.spark.sql.execution.SQLExecution;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Feeds JVM objects to reservoirs, for the typed Aggregator. Each task has its own copy, which
+ * numbers the task's objects across all groups. An object is encoded only if it may be kept.
+ */
+public final class ObjectSampler<T> implements Serializable {
+  private static final long serialVersionUID = 1;
+
+  private final SampleSpec spec;
+  private final Sampler sampler;
+  private final ObjectCodec<T> codec;
+  private final Extractors<T> extractors;
+  private final boolean perBatch;
+  private transient @Nullable Long seed;
+  private transient long stream;
+  private transient long position;
+
+  /** The user's functions of an object. Each is there exactly if the spec asks for it. */
+  public record Extractors<T>(
+      @Nullable MapFunction<T, Integer> k,
+      @Nullable DoubleFunction<T> weight,
+      @Nullable MapFunction<T, Object> id)
+      implements Serializable {}
+
+  public ObjectSampler(SampleSpec spec, ObjectCodec<T> codec, Extractors<T> extractors) {
+    this(spec, codec, extractors, true);
+  }
+
+  private ObjectSampler(
+      SampleSpec spec, ObjectCodec<T> codec, Extractors<T> extractors, boolean perBatch) {
+    this.perBatch = perBatch;
+    this.spec = spec;
+    this.sampler = new Sampler(spec, codec.type());
+    this.codec = codec;
+    this.extractors = extractors;
+  }
+
+  ObjectSampler<T> forStaticRows() {
+    return new ObjectSampler<>(spec, codec, extractors, false);
+  }
+
+  Optional<SampleAggregate> asSql(Expression object) {
+    if (spec.weighted()
+        || spec.byId()
+        || spec.hasKForEachGroup()
+        || spec.isSketch()
+        || codec.mayEncodeAsNull()) {
+      return Optional.empty();
+    }
+    // Not nullable, so that an object is built only for a row that may be kept.
+    Expression value =
+        new KnownNotNull(new JavaFunction("encode", codec.type(), codec, List.of(object)));
+    return Optional.of(new SampleAggregate(spec, List.of(value), JavaAggregate.Offsets.NONE));
+  }
+
+  boolean isStruct() {
+    return codec.isRow();
+  }
+
+  SampleSpec spec() {
+    return spec;
+  }
+
+  public Sampler sampler() {
+    return sampler;
+  }
+
+  /** Takes one object, in the steps of {@link SampleAggregate#update}. */
+  public void add(KeyedReservoir<byte[]> reservoir, @Nullable T object) {
+    if (object == null) {
+      return;
+    }
+    try {
+      double weight = extractors.weight == null ? 1 : extractors.weight.call(object);
+      if (!sampler.isDrawable(weight)) {
+        return;
+      }
+      if (extractors.k != null) {
+        sampler.requireK(reservoir, extractors.k.call(object));
+      }
+      long luck = extractors.id == null ? nextLuck() : Ids.luck(seed(), extractors.id.call(object));
+      if (!reservoir.mayAdmit(luck, weight) && !codec.mayEncodeAsNull()) {
+        reservoir.addToCount(1);
+        return;
+      }
+      Object value = codec.encode(object);
+      if (value != null) { // Scala's None encodes as NULL, and is skipped like null.
+        reservoir.addToCount(1);
+        sampler.items().offer(reservoir, luck, weight, value);
+      }
+    } catch (RuntimeException e) {
+      throw e;
+    } catch (Exception e) {
+      throw new IllegalStateException("a function given to ReservoirAggregator failed", e);
+    }
+  }
+
+  private long nextLuck() {
+    if (position == 0) {
+      stream = RowLuck.stream(seed(), perBatch, TaskContext.getPartitionId());
+    }
+    return Luck.at(stream, position++);
+  }
+
+  private long seed() {
+    if (seed == null) {
+      seed = spec.seeding() == SampleSpec.Seeding.DRAWN ? seedOfThisRun() : spec.seed();
+    }
+    return seed;
+  }
+
+  /**
+   * The seed that was drawn when the aggregator was made would repeat in every query that uses it.
+   * But an id must have one luck in all tasks of a query, and in all batches of a stream.
+   */
+  private long seedOfThisRun() {
+    TaskContext task = TaskContext.get();
+    if (!spec.byId()) {
+      return Luck.freshSeed();
+    } else if (task == null || (perBatch && RowLuck.batch() >= 0)) {
+      return spec.seed();
+    }
+    String execution = task.getLocalProperty(SQLExecution.EXECUTION_ID_KEY());
+    return Luck.at(spec.seed(), execution != null ? Long.parseLong(execution) : ~task.stageId());
+  }
+}

@@ -1,0 +1,55 @@
+package io.reservoir.spark.internal.sql.aggregate;
+
+import io.reservoir.core.internal.KeyedReservoir;
+import java.io.Serializable;
+
+/**
+ * The constants of one sampling call. They are not children of its expression, because PIVOT turns
+ * every child into a condition.
+ *
+ * @param k the size, or {@link KeyedReservoir#UNKNOWN_K} if each row states its group's
+ */
+public record SampleSpec(
+    Result result, int k, long seed, Seeding seeding, boolean weighted, boolean byId)
+    implements Serializable {
+
+  /** What the call returns. */
+  public enum Result {
+    SAMPLE,
+    WITH_REPLACEMENT,
+    SKETCH
+  }
+
+  /** Where the seed comes from. */
+  public enum Seeding {
+    /** From the user. */
+    GIVEN,
+    /** From the analysis of this query. */
+    DRAWN,
+    /** From the identity of a DataFrame or a cached view, so that each analysis has the same. */
+    PINNED
+  }
+
+  public static final String SAMPLE_NAME = "reservoir_sample";
+  public static final String SKETCH_NAME = "reservoir_sketch_agg";
+  public static final String SEED_AND_ID =
+      "a sketch takes seed and id together or not at all. A seed alone would make every run pick"
+          + " the same positions, and ids alone would get other luck in every run";
+
+  /** Returns the name of the SQL function. */
+  public String name() {
+    return isSketch() ? SKETCH_NAME : SAMPLE_NAME;
+  }
+
+  public boolean isSketch() {
+    return result == Result.SKETCH;
+  }
+
+  public boolean hasKForEachGroup() {
+    return k == KeyedReservoir.UNKNOWN_K;
+  }
+
+  public SampleSpec withSeed(long newSeed, Seeding newSeeding) {
+    return new SampleSpec(result, k, newSeed, newSeeding, weighted, byId);
+  }
+}

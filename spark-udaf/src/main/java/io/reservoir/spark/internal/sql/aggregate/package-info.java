@@ -1,0 +1,5 @@
+/** The aggregate function that samples rows. */
+@NullMarked
+package io.reservoir.spark.internal.sql.aggregate;
+
+import org.jspecify.annotations.NullMarked;

@@ -1,0 +1,63 @@
+package io.reservoir.spark.internal.sql.fastpath;
+
+import org.apache.spark.TaskContext;
+import org.apache.spark.memory.MemoryConsumer;
+import org.apache.spark.memory.MemoryMode;
+
+/**
+ * The heap that Spark's memory manager has granted a table.
+ *
+ * <p>The table cannot give memory back on demand: it has to pass its rows on, and the shuffle that
+ * takes them needs memory first. So it grows only while as much again would be granted, which also
+ * covers the moment in which a growing array exists twice.
+ */
+final class MemoryGrant extends MemoryConsumer {
+  /** Used without asking, so that a task short of memory still makes progress. */
+  private static final long UNASKED = 256 << 10;
+
+  private final long most;
+  private long allowance;
+  private boolean askedToSpill;
+
+  MemoryGrant(TaskContext task, long most) {
+    super(task.taskMemoryManager(), task.taskMemoryManager().pageSizeBytes(), MemoryMode.ON_HEAP);
+    this.most = most;
+    release();
+    task.addTaskCompletionListener(
+        finished -> {
+          release();
+        });
+  }
+
+  /** Returns whether the table may go on at this size. */
+  boolean covers(long bytes) {
+    return bytes <= allowance || grow(bytes);
+  }
+
+  void release() {
+    freeMemory(getUsed());
+    allowance = Math.min(UNASKED, most);
+    askedToSpill = false;
+  }
+
+  /** Frees nothing now, but makes the table flush when it next grows. */
+  @Override
+  public long spill(long size, MemoryConsumer trigger) {
+    askedToSpill = true;
+    allowance = 0;
+    return 0;
+  }
+
+  private boolean grow(long bytes) {
+    if (askedToSpill || bytes > most) {
+      return false;
+    }
+    long target = Math.min(most, bytes + bytes / 4);
+    long wanted = 2 * target - getUsed();
+    boolean granted = acquireMemory(wanted) == wanted;
+    freeMemory(Math.max(0, getUsed() - target));
+    askedToSpill = false;
+    allowance = granted ? target : 0;
+    return granted;
+  }
+}

@@ -1,0 +1,48 @@
+package io.reservoir.spark.internal.sql.fastpath;
+
+import io.reservoir.core.internal.Estimator;
+import io.reservoir.core.internal.KeyedReservoir;
+import io.reservoir.core.internal.Luck;
+import io.reservoir.core.internal.Rules;
+import io.reservoir.spark.internal.sql.value.Items;
+
+/**
+ * Notices when nearly every row of a task has a group of its own. A large table then saves no
+ * shuffle and costs cache misses, so it is better flushed while it is small.
+ *
+ * <p>Groups may come back after any number of rows, so they are counted across flushes, by a sample
+ * of their hashes. Flushing ends for good once the rows exceed the distinct groups by a quarter.
+ * That bounds the states that it adds to the shuffle, whatever the order of the rows.
+ */
+final class RareGroups {
+  private static final int FIRST_LOOK = 1 << 18;
+  private static final int LATER_LOOKS = 1 << 14;
+  private static final int NEVER = -1;
+
+  private final KeyedReservoir<byte[]> hashes =
+      Items.newReservoir(
+          new Rules(
+              /* weighted= */ false, /* byId= */ true, /* estimating= */ true, /* inline= */ true),
+          1000);
+  private long rows;
+  private int nextLook = FIRST_LOOK;
+
+  /**
+   * Returns whether to flush a table that has just got a new group.
+   *
+   * @param countAt the word of a record that counts its rows
+   */
+  boolean callForAFlush(GroupIndex index, int countAt) {
+    if (index.groups() != nextLook) {
+      return false;
+    }
+    for (int record : index.records()) {
+      rows += Math.max(1, index.words()[record + countAt]);
+      hashes.offer(Luck.stream(index.hashOf(record)), 1, 0, null);
+    }
+    hashes.sort();
+    boolean rare = rows < 1.25 * Estimator.sum(hashes, group -> 1).estimate();
+    nextLook = rare ? LATER_LOOKS : NEVER;
+    return rare;
+  }
+}

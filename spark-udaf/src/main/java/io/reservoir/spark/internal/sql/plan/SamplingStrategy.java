@@ -1,0 +1,237 @@
+package io.reservoir.spark.internal.sql.plan;
+
+import io.reservoir.spark.internal.catalyst.JavaAggregate.Offsets;
+import io.reservoir.spark.internal.catalyst.Scala;
+import io.reservoir.spark.internal.catalyst.Settings;
+import io.reservoir.spark.internal.catalyst.Trees;
+import io.reservoir.spark.internal.sql.aggregate.SampleAggregate;
+import io.reservoir.spark.internal.sql.aggregate.TypedSampling;
+import io.reservoir.spark.internal.sql.fastpath.PartialSampleExec;
+import io.reservoir.spark.internal.sql.sparse.SparsePlanner;
+import io.reservoir.spark.internal.sql.value.RowLuck;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Optional;
+import org.apache.spark.sql.SparkSession;
+import org.apache.spark.sql.catalyst.expressions.Alias;
+import org.apache.spark.sql.catalyst.expressions.Attribute;
+import org.apache.spark.sql.catalyst.expressions.Expression;
+import org.apache.spark.sql.catalyst.expressions.If;
+import org.apache.spark.sql.catalyst.expressions.Literal;
+import org.apache.spark.sql.catalyst.expressions.NamedExpression;
+import org.apache.spark.sql.catalyst.expressions.aggregate.AggregateExpression;
+import org.apache.spark.sql.catalyst.expressions.aggregate.AggregateFunction;
+import org.apache.spark.sql.catalyst.plans.logical.Aggregate;
+import org.apache.spark.sql.catalyst.plans.logical.Expand;
+import org.apache.spark.sql.catalyst.plans.logical.Filter;
+import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
+import org.apache.spark.sql.catalyst.plans.logical.Project;
+import org.apache.spark.sql.catalyst.plans.logical.Sort;
+import org.apache.spark.sql.catalyst.plans.logical.Window;
+import org.apache.spark.sql.execution.PlanLater;
+import org.apache.spark.sql.execution.ProjectExec;
+import org.apache.spark.sql.execution.SparkPlan;
+import org.apache.spark.sql.execution.SparkStrategy;
+import org.apache.spark.sql.execution.aggregate.BaseAggregateExec;
+import org.apache.spark.sql.execution.datasources.HadoopFsRelation;
+import org.apache.spark.sql.execution.datasources.LogicalRelation;
+import org.apache.spark.sql.internal.SQLConf;
+import scala.collection.immutable.Seq;
+
+/**
+ * Plans aggregations that sample. It numbers their rows, lets Spark plan them, and swaps in the
+ * fast path for the step that reads the rows. Shuffle and final step stay Spark's own.
+ *
+ * <p>A strategy is the one late hook that both an extension and a running session offer.
+ */
+public final class SamplingStrategy extends SparkStrategy {
+  public static final String FAST_PATH = "spark.reservoir.fastPath.enabled";
+
+  private static final String SORT_REPLACEMENT = "spark.sql.execution.replaceHashWithSortAgg";
+
+  private final SparkSession spark;
+
+  public SamplingStrategy(SparkSession spark) {
+    this.spark = spark;
+  }
+
+  @Override
+  public Seq<SparkPlan> apply(LogicalPlan plan) {
+    if (plan instanceof Fence fence) {
+      return Scala.seq(List.of(planLater(fence.child)));
+    } else if (numbersRows(plan)) {
+      return Scala.seq(List.of(planNow(plan)));
+    } else if (!(plan instanceof Aggregate || plan instanceof Window)) {
+      return Scala.seq(List.of());
+    }
+    Optional<DistinctRewrite> rewrite = DistinctRewrite.under(plan);
+    rewrite.ifPresent(DistinctRewrite::markLower);
+    if (!plan.expressions().exists(RowNumbering::samples)) {
+      return Scala.seq(List.of());
+    }
+    RowNumbering numbering = new RowNumbering(plan);
+    SparkPlan physical =
+        Trees.rewrite(planNow(number(plan, numbering, rewrite)), RowNumbering::addLuckToDistinct);
+    if (plan instanceof Window) { // Which passes its input on, luck and all.
+      physical = new ProjectExec(Scala.<NamedExpression>seq(Scala.list(plan.output())), physical);
+    } else if (Settings.isOn(FAST_PATH)) {
+      physical =
+          Trees.rewrite(
+              physical,
+              node ->
+                  PartialSampleExec.replacing(node) instanceof PartialSampleExec fast
+                      ? sparse(fast, plan.children().head(), numbering)
+                      : node);
+    }
+    return Scala.seq(List.of(physical));
+  }
+
+  /**
+   * Plans a node, and with it those below that this class has made. Adaptive execution would look
+   * for them in the logical plan, and plan again without end.
+   */
+  private SparkPlan planNow(LogicalPlan plan) {
+    if (numbersRows(plan)) {
+      return numbering((Project) plan);
+    }
+    SparkPlan physical =
+        Scala.<SparkStrategy>list(spark.sessionState().planner().strategies()).stream()
+            .filter(strategy -> !(strategy instanceof SamplingStrategy))
+            .flatMap(strategy -> Scala.<SparkPlan>list(strategy.apply(plan)).stream())
+            .findFirst()
+            .orElseThrow();
+    return Trees.rewrite(
+        physical,
+        node ->
+            node instanceof PlanLater later
+                    && (numbersRows(later.plan())
+                        || (later.plan() instanceof Expand copies && numbersRows(copies.child())))
+                ? planNow(later.plan())
+                : node);
+  }
+
+  /** Only the step that reads the rows can pick among them, and not a later one for DISTINCT. */
+  private SparkPlan sparse(PartialSampleExec fast, LogicalPlan input, RowNumbering numbering) {
+    return fast.child().exists(BaseAggregateExec.class::isInstance)
+        ? fast
+        : SparsePlanner.around(
+            fast,
+            input,
+            numbering.columns(),
+            rows -> numbersRows(rows) ? planNow(rows) : planLater(rows));
+  }
+
+  private static boolean numbersRows(LogicalPlan plan) {
+    return plan instanceof Project && !Trees.findExpressions(plan, RowLuck.class).isEmpty();
+  }
+
+  private SparkPlan numbering(Project project) {
+    LogicalPlan input = project.child();
+    boolean perBatch = MicroBatches.mayReach(input, spark);
+    Project placed =
+        (Project)
+            Trees.<LogicalPlan>rewriteExpressions(
+                project, each -> each instanceof RowLuck luck ? luck.perBatch(perBatch) : each);
+    // A scan learns its columns from the projection right above it.
+    List<Attribute> read = Scala.list(input.output());
+    LogicalPlan narrow =
+        read.removeIf(column -> !project.references().contains(column))
+            ? new Project(Scala.<NamedExpression>seq(read), input)
+            : input;
+    SparkPlan rows = planLater(narrow);
+    return new ProjectExec(
+        placed.projectList(), readsFiles(input) ? rows : new OrderMattersExec(rows));
+  }
+
+  /**
+   * Files give their rows in one order. And Spark would not look through an operator of ours to
+   * turn a needless bucketed scan off.
+   */
+  private static boolean readsFiles(LogicalPlan plan) {
+    if (plan instanceof Project
+        || plan instanceof Filter
+        || (plan instanceof Sort sort && !sort.global())) {
+      return readsFiles(plan.children().head());
+    }
+    return plan instanceof LogicalRelation table && table.relation() instanceof HadoopFsRelation;
+  }
+
+  private LogicalPlan number(
+      LogicalPlan plan, RowNumbering numbering, Optional<DistinctRewrite> rewrite) {
+    Optional<Expression> onlyCopy = DistinctRewrite.onlyCopy(plan);
+    LogicalPlan input = plan.children().head();
+    LogicalPlan lucky =
+        Trees.rewriteExpressions(
+            plan,
+            each -> {
+              if (!(each instanceof AggregateExpression call && RowNumbering.samples(call))) {
+                return each;
+              }
+              boolean distinct = rewrite.filter(it -> it.givesDistinctRowsTo(call)).isPresent();
+              AggregateExpression placed =
+                  placeTyped(numbering.addLuck(call, distinct), numbering, plan);
+              // The other copies have NULL for each column, which a constant value would not skip.
+              return keepFilter(
+                  onlyCopy.map(copy -> Trees.withFilter(placed, copy)).orElse(placed));
+            });
+    if (onlyCopy.isPresent() && input instanceof Expand expand) {
+      return lucky.mapChildren(same -> numberBeforeCopying(expand, numbering));
+    }
+    return lucky.mapChildren(numbering::number);
+  }
+
+  /**
+   * When it replaces hashing by sorting, Spark may join the partial and the final step. Some
+   * versions then forget each FILTER, but a NULL value is skipped all the same.
+   */
+  private AggregateExpression keepFilter(AggregateExpression call) {
+    if (!(call.aggregateFunction() instanceof SampleAggregate function)
+        || call.filter().isEmpty()
+        || spark.version().compareTo("4.3") >= 0
+        || !Boolean.parseBoolean(SQLConf.get().getConfString(SORT_REPLACEMENT).trim())) {
+      return call;
+    }
+    List<Expression> inputs = Scala.list(function.children());
+    Expression value = function.value();
+    inputs.set(0, new If(call.filter().get(), value, new Literal(null, value.dataType())));
+    return Trees.withFunction(call, new SampleAggregate(function.spec(), inputs, Offsets.NONE));
+  }
+
+  private AggregateExpression placeTyped(
+      AggregateExpression call, RowNumbering numbering, LogicalPlan plan) {
+    TypedSampling<?, ?, ?> typed = TypedCalls.find(call.aggregateFunction()).orElse(null);
+    if (typed == null) {
+      return call;
+    }
+    // Two calls of one Aggregator take turns in its numbering, as do the copies made for DISTINCT.
+    boolean isPlain =
+        plan instanceof Aggregate
+            && Settings.isOn(FAST_PATH)
+            && DistinctRewrite.onlyCopy(plan).isEmpty()
+            && DistinctRewrite.under(plan).isEmpty()
+            && Trees.findExpressions(plan, AggregateFunction.class).stream()
+                    .filter(each -> TypedCalls.find(each).orElse(null) == typed)
+                    .count()
+                == 1;
+    Optional<AggregateExpression> asSql =
+        isPlain ? TypedCalls.asSql(call, typed, numbering) : Optional.empty();
+    if (asSql.isPresent()) {
+      return asSql.get();
+    } else if (!typed.isById()) {
+      numbering.column(0); // Which only tells Spark that the order matters.
+    }
+    return MicroBatches.mayReach(plan, spark) ? call : TypedCalls.forStaticRows(call, typed);
+  }
+
+  /** A row's number must not depend on how many copies the calls beside it ask for. */
+  private static LogicalPlan numberBeforeCopying(Expand expand, RowNumbering numbering) {
+    List<Attribute> luck = numbering.columns().stream().map(Alias::toAttribute).toList();
+    List<Seq<Expression>> copies = new ArrayList<>();
+    Scala.list(expand.projections())
+        .forEach(copy -> copies.add(Scala.seq(Scala.<Expression>concat(Scala.list(copy), luck))));
+    return new Expand(
+        Scala.seq(copies),
+        Scala.seq(Scala.concat(Scala.list(expand.output()), luck)),
+        numbering.number(expand.child()));
+  }
+}

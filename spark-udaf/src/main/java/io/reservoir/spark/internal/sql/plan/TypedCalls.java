@@ -1,0 +1,88 @@
+package io.reservoir.spark.internal.sql.plan;
+
+import io.reservoir.spark.internal.catalyst.Trees;
+import io.reservoir.spark.internal.sql.aggregate.TypedSampling;
+import java.util.Optional;
+import java.util.stream.IntStream;
+import org.apache.spark.sql.catalyst.encoders.ExpressionEncoder;
+import org.apache.spark.sql.catalyst.expressions.BoundReference;
+import org.apache.spark.sql.catalyst.expressions.Expression;
+import org.apache.spark.sql.catalyst.expressions.IsNotNull;
+import org.apache.spark.sql.catalyst.expressions.Literal;
+import org.apache.spark.sql.catalyst.expressions.aggregate.AggregateExpression;
+import org.apache.spark.sql.catalyst.expressions.aggregate.AggregateFunction;
+import org.apache.spark.sql.execution.aggregate.TypedAggregateExpression;
+import org.apache.spark.sql.types.DataType;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Plans the typed Aggregator: as the SQL function where that gives its result, or else as it is.
+ */
+final class TypedCalls {
+  private TypedCalls() {}
+
+  /** Returns the typed Aggregator that an expression runs, if it is Reservoir's. */
+  static Optional<TypedSampling<?, ?, ?>> find(Expression function) {
+    return function instanceof AggregateFunction
+        ? field(function, TypedSampling.class).map(ours -> (TypedSampling<?, ?, ?>) ours)
+        : Optional.empty();
+  }
+
+  /** Returns a call as one of the SQL function, if its sample needs no function of the objects. */
+  static Optional<AggregateExpression> asSql(
+      AggregateExpression call, TypedSampling<?, ?, ?> typed, RowNumbering numbering) {
+    Expression object = objectOf(call.aggregateFunction());
+    if (object == null || call.isDistinct()) {
+      return Optional.empty();
+    }
+    return typed
+        .asSql(object)
+        .filter(function -> DataType.equalsIgnoreNullability(function.dataType(), call.dataType()))
+        .map(
+            function -> {
+              AggregateExpression counted =
+                  typed.isStruct() ? call : Trees.withFilter(call, new IsNotNull(object));
+              // The Aggregator numbers only the objects that it gets.
+              Expression luck =
+                  numbering.columnOfTyped(
+                      function.spec(), counted.filter().getOrElse(Literal::TrueLiteral));
+              return Trees.withFunction(counted, function.withLuck(luck));
+            });
+  }
+
+  /** Returns a call that numbers its own objects, alike in every micro-batch. */
+  static AggregateExpression forStaticRows(AggregateExpression call, TypedSampling<?, ?, ?> typed) {
+    return Trees.withFunction(
+        call,
+        (AggregateFunction)
+            Trees.<Expression>withField(call.aggregateFunction(), typed, typed.forStaticRows()));
+  }
+
+  /** Returns the expression that builds each row's object. */
+  private static @Nullable Expression objectOf(AggregateFunction function) {
+    if (function instanceof TypedAggregateExpression column) {
+      return column.inputDeserializer().getOrElse(() -> null);
+    }
+    return field(function, ExpressionEncoder.class)
+        .map(input -> (Expression) input.deserializer())
+        .filter(Expression::resolved)
+        .map(
+            bound ->
+                Trees.rewrite(
+                    bound,
+                    part ->
+                        part instanceof BoundReference at
+                            ? function.children().apply(at.ordinal())
+                            : part))
+        .orElse(null);
+  }
+
+  /** Returns the first of a case class's fields that is of a class. Spark keeps these private. */
+  private static <T> Optional<T> field(Expression function, Class<T> type) {
+    return IntStream.range(0, function.productArity())
+        .mapToObj(function::productElement)
+        .filter(type::isInstance)
+        .map(type::cast)
+        .findFirst();
+  }
+}

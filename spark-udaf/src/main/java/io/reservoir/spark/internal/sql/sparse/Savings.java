@@ -1,0 +1,46 @@
+package io.reservoir.spark.internal.sql.sparse;
+
+import io.reservoir.spark.internal.catalyst.Trees;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.OptionalDouble;
+import org.apache.spark.sql.Dataset;
+import org.apache.spark.sql.execution.SparkPlan;
+import org.apache.spark.sql.execution.adaptive.AdaptiveSparkPlanExec;
+import org.apache.spark.sql.execution.adaptive.QueryStageExec;
+import org.apache.spark.sql.execution.columnar.InMemoryRelation;
+
+/** Tells how little a query has read. */
+public final class Savings {
+  private Savings() {}
+
+  /**
+   * Returns the share of a scan's bytes that were read for a cached DataFrame, if it was sparse.
+   */
+  public static OptionalDouble shareRead(Dataset<?> cached) {
+    List<SparseSampleExec> steps = new ArrayList<>();
+    for (InMemoryRelation cache :
+        Trees.find(cached.select("*").queryExecution().withCachedData(), InMemoryRelation.class)) {
+      steps.addAll(stepsIn(cache.cachedPlan()));
+    }
+    double read = steps.stream().mapToLong(step -> step.metrics().apply("bytesRead").value()).sum();
+    double skipped =
+        steps.stream().mapToLong(step -> step.metrics().apply("bytesSkipped").value()).sum();
+    return read == 0 ? OptionalDouble.empty() : OptionalDouble.of(read / (read + skipped));
+  }
+
+  /** Returns the sparse steps of a plan, also inside its adaptive stages. */
+  public static List<SparseSampleExec> stepsIn(SparkPlan plan) {
+    List<SparseSampleExec> steps = new ArrayList<>();
+    for (SparkPlan node : Trees.find(plan, SparkPlan.class)) {
+      if (node instanceof SparseSampleExec step) {
+        steps.add(step);
+      } else if (node instanceof AdaptiveSparkPlanExec adaptive) {
+        steps.addAll(stepsIn(adaptive.executedPlan()));
+      } else if (node instanceof QueryStageExec stage) {
+        steps.addAll(stepsIn(stage.plan()));
+      }
+    }
+    return steps;
+  }
+}

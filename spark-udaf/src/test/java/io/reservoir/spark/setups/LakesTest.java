@@ -1,0 +1,181 @@
+package io.reservoir.spark.setups;
+
+import static io.reservoir.spark.Sparks.plan;
+import static io.reservoir.spark.Sparks.rows;
+import static io.reservoir.spark.Sparks.samples;
+import static io.reservoir.spark.Sparks.spark;
+import static io.reservoir.spark.Sparks.value;
+import static io.reservoir.spark.Sparks.with;
+import static org.assertj.core.api.Assertions.assertThat;
+
+import io.reservoir.spark.DocsTest;
+import io.reservoir.spark.RowSampler;
+import io.reservoir.spark.internal.job.Run;
+import io.reservoir.spark.internal.sql.sparse.Savings;
+import io.reservoir.spark.internal.sql.sparse.SparsePlanner;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.List;
+import java.util.UUID;
+import org.apache.spark.sql.Dataset;
+import org.apache.spark.sql.Row;
+import org.junit.jupiter.api.BeforeAll;
+import org.junit.jupiter.api.Tag;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
+
+/** Delta Lake and Iceberg, with their extensions beside ours. */
+@Tag("lakes")
+class LakesTest {
+  @BeforeAll
+  static void loadTheLakes() {
+    LakeSpark.configure();
+  }
+
+  @ParameterizedTest
+  @CsvSource({"delta, default", "iceberg, ice.db"})
+  void sampleATableStoreSketchesAndMergeMoreIn(String format, String schema) {
+    String events = schema + ".events";
+    String sketches = schema + ".sketches";
+    rows(
+        "CREATE TABLE "
+            + events
+            + " USING "
+            + format
+            + " AS SELECT id, id % 3 AS g, string(id) AS text FROM range(900)");
+    rows("DELETE FROM " + events + " WHERE id >= 600");
+    Dataset<Row> sample = RowSampler.perGroup(50).by("g").sample(spark().table(events));
+    assertThat(plan(sample)).contains("ReservoirPartialAggregate");
+    assertThat(sample.collectAsList())
+        .hasSize(150)
+        .doesNotHaveDuplicates()
+        .allMatch(row -> row.getLong(0) < 600);
+
+    String sketching =
+        "SELECT g, reservoir_sketch_agg(struct(id, text), 9) AS fresh, reservoir_sketch_agg(text, 9, 1, id + 1, id) AS by_id FROM "
+            + events
+            + " WHERE %s GROUP BY g";
+    String source = sketching.replace("%s", "id >= 300 OR g = 2");
+    rows(
+        "CREATE TABLE "
+            + sketches
+            + " USING "
+            + format
+            + " AS "
+            + sketching.replace("%s", "id < 300 AND g < 2"));
+    rows(
+        "MERGE INTO "
+            + sketches
+            + " t USING ("
+            + source
+            + ") s ON t.g = s.g WHEN MATCHED THEN UPDATE SET fresh = reservoir_union(t.fresh, s.fresh), by_id = reservoir_union(t.by_id, s.by_id) WHEN NOT MATCHED THEN INSERT *");
+    String summary =
+        "SELECT g, by_id, reservoir_sketch_count(fresh), size(reservoir_sketch_sample(fresh)) FROM %s ORDER BY g";
+    assertThat(rows(summary.formatted(sketches)))
+        .hasSize(3)
+        .isEqualTo(rows(summary.formatted("(" + sketching.replace("%s", "true") + ")")));
+
+    String folder =
+        rows("DESCRIBE EXTENDED " + events).stream()
+            .filter(row -> row.getString(0).equals("Location"))
+            .findAny()
+            .orElseThrow()
+            .getString(1);
+    for (String input : List.of(events, folder)) {
+      assertThat(Run.of("sample", input, "-k", 999).lines())
+          .as("deleted rows stay out")
+          .hasSize(601);
+      Run.of("sample", input, "-k", 1, "--output", folder + "/inside")
+          .failed("lies inside the input");
+    }
+  }
+
+  @ParameterizedTest
+  @CsvSource({
+    "plain, delta.appendOnly, false, true",
+    "vectors, delta.enableDeletionVectors, true, false",
+    "mapped, delta.columnMapping.mode, name, false"
+  })
+  void deltaIsReadSparselyOnlyWhereItsFilesArePlain(
+      String name, String property, String value, boolean isSparse) {
+    rows(
+        "CREATE TABLE %s USING delta TBLPROPERTIES ('%s' = '%s') AS SELECT id, string(id) AS text FROM range(900)"
+            .formatted(name, property, value));
+    rows("DELETE FROM " + name + " WHERE id % 3 > 0");
+    String query = "SELECT reservoir_sample(struct(*), 50, 1) FROM " + name + " WHERE id > 9";
+    List<Row> scanned = rows(query);
+    with(
+        () -> {
+          Dataset<Row> sparse = spark().sql(query);
+          assertThat(sparse.collectAsList()).isEqualTo(scanned);
+          return assertThat(Savings.stepsIn(sparse.queryExecution().executedPlan()))
+              .hasSize(isSparse ? 1 : 0)
+              .allMatch(step -> step.metrics().apply("winners").value() == 50);
+        },
+        SparsePlanner.FORCED,
+        "true");
+    assertThat(scanned.get(0).<Row>getList(0)).hasSize(50).allMatch(row -> row.getLong(0) % 3 == 0);
+  }
+
+  @ParameterizedTest
+  @CsvSource(
+      delimiter = '|',
+      textBlock =
+          """
+      default.vectored | delta   | 'delta.enableDeletionVectors' = 'true'
+      ice.db.positions | iceberg | 'write.delete.mode' = 'merge-on-read', 'format-version' = '2'
+      ice.db.vectored  | iceberg | 'write.delete.mode' = 'merge-on-read', 'format-version' = '3'
+      """,
+      quoteCharacter = '"')
+  void rowsThatAreDeletedButStillInTheirFilesStayOut(
+      String table, String format, String properties) {
+    rows(
+        "CREATE TABLE %s USING %s PARTITIONED BY (g) TBLPROPERTIES (%s) AS SELECT id, id %% 2 AS g FROM range(90)"
+            .formatted(table, format, properties));
+    rows("DELETE FROM " + table + " WHERE id % 3 > 0");
+    String kept = "SELECT sort_array(%s) FROM " + table + " GROUP BY g ORDER BY g";
+    assertThat(
+            with(
+                () -> samples(kept.formatted("reservoir_sample(id, 99)")),
+                SparsePlanner.FORCED,
+                "true"))
+        .isEqualTo(samples(kept.formatted("collect_list(id)")))
+        .allMatch(ids -> ids.size() == 15);
+    assertThat(Run.of("sample", table, "--fraction", "0.2", "--by", "g").lines())
+        .hasSize(7)
+        .allMatch(
+            line -> line.startsWith("id") || Integer.parseInt(line.split(",", 2)[0]) % 3 == 0);
+  }
+
+  @Test
+  void anIcebergTableThatACatalogWroteOpensByItsFolder() throws IOException {
+    rows("CREATE TABLE ice.db.renamed USING iceberg AS SELECT id FROM range(9)");
+    rows("DELETE FROM ice.db.renamed WHERE id > 3");
+    Path table = Path.of(System.getProperty("spark.sql.catalog.ice.warehouse"), "db", "renamed");
+    Files.delete(table.resolve("metadata/version-hint.text"));
+    for (int version = 1; version <= 2; version++) {
+      Files.move(
+          table.resolve("metadata/v" + version + ".metadata.json"),
+          table.resolve("metadata/0000" + version + "-" + new UUID(0, version) + ".metadata.json"));
+    }
+    assertThat(Run.of("sample", table, "-k", 99).lines()).containsExactly("0", "1", "2", "3", "id");
+    Run.of("sample", table.resolve("data"), "-k", 99).failed("lies in the Iceberg table");
+  }
+
+  @Test
+  void theMergeOfTheDocsRuns() throws IOException {
+    DocsTest.events().createOrReplaceTempView("events");
+    String page = Files.readString(Path.of("docs/sketches.md"));
+    rows(
+        "CREATE TABLE daily USING delta AS SELECT day, country, reservoir_sketch_agg(struct(user_id, amount), 100) AS sketch FROM events WHERE day < '2026-01-30' GROUP BY day, country");
+    spark()
+        .sql("SELECT * FROM events WHERE day = '2026-01-30'")
+        .createOrReplaceTempView("late_events");
+    rows(
+        page.substring(
+            page.indexOf("MERGE INTO daily"), page.indexOf(';', page.indexOf("MERGE INTO daily"))));
+    assertThat(value("SELECT sum(reservoir_sketch_count(sketch)) FROM daily")).isEqualTo(240L);
+  }
+}
