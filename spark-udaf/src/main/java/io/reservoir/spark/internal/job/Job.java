@@ -4,8 +4,10 @@ import io.reservoir.spark.internal.catalyst.JarCheck;
 import io.reservoir.spark.internal.job.files.Format;
 import io.reservoir.spark.internal.job.output.Destination;
 import io.reservoir.spark.internal.job.output.Terminal;
+import java.util.ArrayList;
 import java.util.LinkedHashMap;
 import java.util.LinkedHashSet;
+import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.Set;
@@ -23,6 +25,7 @@ abstract class Job implements Callable<Integer> {
   private static final int MOST_NOTES = 10;
 
   final Terminal terminal;
+  private final List<String> summary = new ArrayList<>();
   private final Set<String> notes = new LinkedHashSet<>();
 
   @Spec private @Nullable CommandSpec command;
@@ -106,12 +109,14 @@ abstract class Job implements Callable<Integer> {
       JarCheck.run();
       try (JobSession session = new JobSession(verbose, terminal.errIsTerminal());
           Inputs inputs = new Inputs(session.spark(), format, options, this::note)) {
-        run(
-            session,
-            inputs,
-            new Destination(session.spark(), terminal, output, written, overwrite));
+        Destination destination =
+            new Destination(session.spark(), terminal, output, written, overwrite);
+        run(session, inputs, destination);
+        notes.forEach(note -> report("Note: " + note));
+        if (JobSession.isOnCluster()) {
+          destination.saveSummary(summary);
+        }
       }
-      notes.forEach(note -> terminal.say("Note: " + note));
       return CommandLine.ExitCode.OK;
     } catch (Exception | VirtualMachineError | LinkageError failure) {
       terminal.say("reservoir: " + Explanation.of(failure));
@@ -124,6 +129,12 @@ abstract class Job implements Callable<Integer> {
         Runtime.getRuntime().removeShutdownHook(lastWord);
       }
     }
+  }
+
+  /** Says a line of the summary. */
+  final void report(String line) {
+    terminal.say(line);
+    summary.add(Terminal.escape(line));
   }
 
   /** Keeps something that the user should know, to be said once, after a run that succeeds. */

@@ -66,7 +66,7 @@ final class JobSession implements AutoCloseable {
   private final SparkConf conf;
 
   JobSession(boolean verbose, boolean showProgress) {
-    if (ownsSpark && !verbose) {
+    if (ownsSpark && !verbose && !isOnCluster()) {
       silenceLog();
       // Under spark-submit, Spark sets its log up once more on first use, whatever it finds.
       org.apache.spark.util.Utils$.MODULE$.log();
@@ -107,6 +107,12 @@ final class JobSession implements AutoCloseable {
     SparkSession.setActiveSession(spark);
     setDefaults(SQL_DEFAULTS);
     ReservoirFunctions.register(spark);
+  }
+
+  /** Returns whether the driver runs on a cluster, away from the user's terminal. */
+  static boolean isOnCluster() {
+    return "cluster".equals(System.getProperty("spark.submit.deployMode"))
+        || Boolean.getBoolean("spark.kubernetes.submitInDriver");
   }
 
   SparkSession spark() {

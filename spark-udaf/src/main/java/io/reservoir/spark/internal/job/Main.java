@@ -2,6 +2,7 @@ package io.reservoir.spark.internal.job;
 
 import io.reservoir.spark.internal.catalyst.SparkLine;
 import io.reservoir.spark.internal.job.output.Terminal;
+import java.io.StringWriter;
 import picocli.CommandLine;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.ScopeType;
@@ -29,7 +30,16 @@ public final class Main {
   }
 
   public static void main(String[] arguments) {
-    int status = run(Terminal.system(), arguments);
+    Terminal terminal = Terminal.system();
+    if (JobSession.isOnCluster()) {
+      StringWriter said = new StringWriter();
+      if (run(terminal.copyingErrTo(said), arguments) != 0) {
+        // YARN passes an exception on to the user, but of an exit only the status.
+        throw new IllegalStateException(said.toString().strip());
+      }
+      return;
+    }
+    int status = run(terminal, arguments);
     if (status != 0) { // A cluster manager takes any call of exit for a failure.
       System.exit(status);
     }

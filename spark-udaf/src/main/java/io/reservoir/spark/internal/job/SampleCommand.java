@@ -11,7 +11,7 @@ import io.reservoir.spark.internal.rows.Choice;
 import io.reservoir.spark.internal.rows.Drawn;
 import io.reservoir.spark.internal.rows.RowRequest;
 import io.reservoir.spark.internal.rows.Source;
-import io.reservoir.spark.internal.sparse.Savings;
+import io.reservoir.spark.internal.sql.sparse.Savings;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.LinkedHashMap;
@@ -97,7 +97,7 @@ final class SampleCommand extends Job {
 
   @SuppressWarnings("AnnotateFormatMethod") // The annotation is not on the class path.
   private void say(String label, String format, Object... values) {
-    terminal.say("%-22s %s".formatted(label, String.format(Locale.ROOT, format, values)));
+    report("%-22s %s".formatted(label, String.format(Locale.ROOT, format, values)));
   }
 
   private Stored draw(JobSession session, Inputs inputs, Destination destination)

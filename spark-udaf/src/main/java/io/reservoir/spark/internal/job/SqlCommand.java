@@ -109,7 +109,7 @@ final class SqlCommand extends Job {
       Dataset<Row> stored = result;
       destination.write(() -> stored, Format.PARQUET);
       if (output != null) {
-        terminal.say(String.format(Locale.ROOT, "Rows written: %,d, to %s", rows, destination));
+        report(String.format(Locale.ROOT, "Rows written: %,d, to %s", rows, destination));
       }
     } finally {
       result.unpersist();

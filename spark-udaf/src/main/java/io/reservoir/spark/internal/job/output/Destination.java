@@ -1,9 +1,13 @@
 package io.reservoir.spark.internal.job.output;
 
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static java.util.stream.Collectors.joining;
+
 import io.reservoir.spark.internal.job.files.Compression;
 import io.reservoir.spark.internal.job.files.Format;
 import io.reservoir.spark.internal.job.files.InputPaths;
 import java.io.IOException;
+import java.io.OutputStream;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
@@ -58,7 +62,7 @@ public final class Destination {
   public void check(List<Path> inputs, Dataset<?> query) throws IOException {
     if (target != null) {
       Overlap.check(target.path, inputs, query.queryExecution().analyzed(), hadoop);
-      target.checkFree();
+      target.checkFree(isFolder);
     }
   }
 
@@ -83,6 +87,20 @@ public final class Destination {
     try (Staging staging = new Staging(Objects.requireNonNull(target))) {
       results.forEach((name, result) -> save(result, usual, new Path(staging.folder(), name)));
       staging.publishFolder();
+    }
+  }
+
+  /**
+   * Stores some lines in a folder that has been written, or beside a file, under a name that
+   * readers pass over.
+   */
+  public void saveSummary(List<String> lines) throws IOException {
+    if (target != null && !target.isStream && target.files.exists(target.path)) {
+      try (OutputStream out =
+          target.files.create(
+              isFolder ? new Path(target.path, "_SUMMARY") : target.summaryOfFile(), true)) {
+        out.write(lines.stream().map(line -> line + "\n").collect(joining()).getBytes(UTF_8));
+      }
     }
   }
 

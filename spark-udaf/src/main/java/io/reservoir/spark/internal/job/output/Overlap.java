@@ -13,12 +13,15 @@ import java.util.Arrays;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Objects;
-import java.util.Optional;
 import java.util.Set;
 import java.util.stream.IntStream;
+import java.util.stream.Stream;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.GlobPattern;
 import org.apache.hadoop.fs.Path;
+import org.apache.spark.sql.SparkSession;
+import org.apache.spark.sql.catalyst.catalog.CatalogTable;
+import org.apache.spark.sql.catalyst.catalog.CatalogTablePartition;
 import org.apache.spark.sql.catalyst.catalog.HiveTableRelation;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.connector.catalog.TableCatalog;
@@ -26,6 +29,7 @@ import org.apache.spark.sql.execution.datasources.HadoopFsRelation;
 import org.apache.spark.sql.execution.datasources.LogicalRelation;
 import org.apache.spark.sql.execution.datasources.v2.DataSourceV2Relation;
 import org.jspecify.annotations.Nullable;
+import scala.Option;
 
 /** Refuses output that is, holds or lies inside the input. */
 final class Overlap {
@@ -92,21 +96,40 @@ final class Overlap {
           && table.relation() instanceof HadoopFsRelation files) {
         List<Path> roots = Scala.list(files.location().rootPaths());
         places.addAll(roots);
+        Scala.<CatalogTable>list(table.catalogTable().toList()).stream()
+            .filter(CatalogTable::tracksPartitionsInCatalog)
+            .forEach(listed -> places.addAll(partitionsOf(listed)));
         if (roots.stream().anyMatch(InputPaths::isLocal)) { // Where a file may be a link.
           Arrays.stream(files.location().inputFiles())
               .forEach(uri -> places.add(new Path(URI.create(uri))));
         }
       } else if (node instanceof HiveTableRelation table) {
         places.add(new Path(table.tableMeta().location()));
+        places.addAll(partitionsOf(table.tableMeta()));
       } else if (node instanceof DataSourceV2Relation table) {
-        Optional.ofNullable(table.table().properties().get(TableCatalog.PROP_LOCATION))
-            .map(Path::new)
-            .ifPresent(places::add);
+        Stream.of(TableCatalog.PROP_LOCATION, "write.data.path", "write.metadata.path")
+            .map(table.table().properties()::get)
+            .filter(Objects::nonNull)
+            .forEach(place -> places.add(new Path(place)));
       }
       Scala.<LogicalPlan>list(node.subqueries())
           .forEach(subquery -> places.addAll(tables(subquery)));
     }
     return places;
+  }
+
+  /** A metastore may keep a partition anywhere. */
+  private static List<Path> partitionsOf(CatalogTable table) {
+    return table.partitionColumnNames().isEmpty()
+        ? List.of()
+        : Scala.<CatalogTablePartition>list(
+                SparkSession.active()
+                    .sessionState()
+                    .catalog()
+                    .listPartitions(table.identifier(), Option.empty()))
+            .stream()
+            .map(partition -> new Path(partition.location()))
+            .toList();
   }
 
   /** Returns the file system, and then each name on the way, with local links followed. */

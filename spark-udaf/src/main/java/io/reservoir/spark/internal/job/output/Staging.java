@@ -69,6 +69,9 @@ final class Staging implements Closeable {
       file = packed;
     }
     publish(file, true);
+    if (!target.isFixed) { // It would give another run's seed.
+      files.delete(target.summaryOfFile(), false);
+    }
   }
 
   /** Makes the whole folder the output. */
@@ -85,7 +88,7 @@ final class Staging implements Closeable {
   }
 
   private void publish(Path result, boolean isFile) throws IOException {
-    target.checkFree();
+    target.checkFree(!isFile);
     if (target.isFixed && !target.isFolder()) { // A pipe may wait for its reader without end.
       try (OutputStream out = Files.newOutputStream(InputPaths.local(target.path))) {
         Files.copy(InputPaths.local(result), out);
@@ -100,8 +103,13 @@ final class Staging implements Closeable {
     if (files instanceof ChecksumFileSystem checked) { // Other tools would find the old one stale.
       checked.getRawFileSystem().delete(checked.getChecksumFile(target.path), false);
     }
-    if (!files.exists(target.path)) {
-      move(result, target.path);
+    ObjectStore store = ObjectStore.holds(target.path) ? new ObjectStore(target) : null;
+    if (store != null && !isFile) {
+      store.replaceFolder(result);
+    } else if (!files.exists(target.path)) {
+      move(files, result, target.path);
+    } else if (store != null && store.canOverwriteFile()) {
+      store.overwriteFile(result);
     } else if (target.isFixed) {
       replaceEntries(result, isFile);
     } else if (InputPaths.isLocal(target.path) && isFile && !target.isFolder()) {
@@ -146,12 +154,12 @@ final class Staging implements Closeable {
     int done = 0;
     try {
       for (; done < moves.size(); done++) {
-        move(moves.get(done).get(0), moves.get(done).get(1));
+        move(files, moves.get(done).get(0), moves.get(done).get(1));
       }
     } catch (IOException failure) {
       keep = true;
       while (done-- > 0) {
-        move(moves.get(done).get(1), moves.get(done).get(0));
+        move(files, moves.get(done).get(1), moves.get(done).get(0));
       }
       throw new IllegalArgumentException(
           "%s. The old output stands, and the new result is in %s"
@@ -161,7 +169,7 @@ final class Staging implements Closeable {
   }
 
   /** Where a local rename fails, Hadoop would copy and delete. */
-  private void move(Path from, Path to) throws IOException {
+  static void move(FileSystem files, Path from, Path to) throws IOException {
     if (InputPaths.isLocal(from)) {
       Files.move(InputPaths.local(from), InputPaths.local(to), StandardCopyOption.ATOMIC_MOVE);
     } else if (!files.rename(from, to)) {

@@ -37,7 +37,8 @@ final class Target {
     files = given.getFileSystem(hadoop);
     isStream = InputPaths.isStream(given);
     path = InputPaths.isLocal(given) && !isStream ? followLinks(given) : given;
-    isFixed = isStream || (InputPaths.isLocal(path) && isFixed(InputPaths.local(path)));
+    isFixed =
+        isStream || path.isRoot() || (InputPaths.isLocal(path) && isFixed(InputPaths.local(path)));
   }
 
   boolean isFolder() throws IOException {
@@ -59,8 +60,18 @@ final class Target {
         .toList();
   }
 
+  /** Returns where the summary of a file lies. */
+  Path summaryOfFile() {
+    return InputPaths.child(path.getParent(), "_" + path.getName() + ".SUMMARY");
+  }
+
   /** Refuses to destroy anything unasked. Asked before the run, and again after it. */
-  void checkFree() throws IOException {
+  void checkFree(boolean forFolder) throws IOException {
+    if (ObjectStore.holds(path) && files.exists(path) && isFolder() != forFolder) {
+      throw new IllegalArgumentException(
+          "%s is a %s, which on this store no %s can safely replace. Delete it, or choose another path"
+              .formatted(this, forFolder ? "file" : "folder", forFolder ? "folder" : "file"));
+    }
     if (overwrite || isStream || !files.exists(path)) {
       return;
     }

@@ -8,9 +8,11 @@ import java.io.FileOutputStream;
 import java.io.IOException;
 import java.io.OutputStreamWriter;
 import java.io.PrintWriter;
+import java.io.Writer;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.regex.Pattern;
+import org.apache.commons.io.output.TeeWriter;
 
 /** The job's standard output and error, which are always UTF-8. */
 public record Terminal(
@@ -22,6 +24,12 @@ public record Terminal(
   public static Terminal system() {
     return new Terminal(
         writer(FileDescriptor.out), writer(FileDescriptor.err), isTerminal(1), isTerminal(2));
+  }
+
+  /** Returns this one, with a copy of standard error. */
+  public Terminal copyingErrTo(Writer copy) {
+    return new Terminal(
+        out, new PrintWriter(new TeeWriter(err, copy)), outIsTerminal, errIsTerminal);
   }
 
   /** Returns text with its control characters spelled out, so that it cannot command a terminal. */
