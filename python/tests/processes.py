@@ -18,6 +18,7 @@ SUBMIT = SPARK_HOME / "bin" / "spark-submit"
 COMMAND = Path(sys.executable).parent / "reservoir"
 JAR = jar(pyspark.__version__)
 EXTENSION = "io.reservoir.spark.ReservoirExtensions"
+BRIEF_JVM = os.environ.get("SPARK_SUBMIT_OPTS", "-XX:TieredStopAtLevel=1")
 LOOPBACK = {
     "spark.driver.host": "127.0.0.1",
     "spark.driver.bindAddress": "127.0.0.1",
@@ -27,6 +28,7 @@ LOOPBACK = {
 os.environ.update(
     SPARK_HOME=str(SPARK_HOME),
     SPARK_LOCAL_IP="127.0.0.1",
+    SPARK_DAEMON_JAVA_OPTS=BRIEF_JVM,
     XDG_CACHE_HOME=str(CHECKOUT / ".cache"),
     PYSPARK_PYTHON=sys.executable,
     PYSPARK_DRIVER_PYTHON=sys.executable,

@@ -5,7 +5,18 @@ from pathlib import Path
 
 import pandas
 import pytest
-from processes import EXTENSION, JAR, LOOPBACK, SPARK_HOME, SUBMIT, confs, free_port, run, serving
+from processes import (
+    BRIEF_JVM,
+    EXTENSION,
+    JAR,
+    LOOPBACK,
+    SPARK_HOME,
+    SUBMIT,
+    confs,
+    free_port,
+    run,
+    serving,
+)
 
 
 @pytest.fixture(scope="module")
@@ -22,6 +33,7 @@ def submit(tmp_path_factory):
 
     settings = {
         **LOOPBACK,
+        "spark.executor.extraJavaOptions": BRIEF_JVM,
         "spark.executor.cores": 1,
         "spark.cores.max": 2,
         "spark.scheduler.minRegisteredResourcesRatio": 1,

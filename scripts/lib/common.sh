@@ -43,12 +43,12 @@ build_if_needed() {
   fi
 }
 
-# Prints the class path of a Spark version, for "runtime", "test", or "lakes": tests with Delta and Iceberg.
+# Prints the class path of a Spark version, for "runtime" or "test", or for tests with "lakes", "s3" or "yarn".
 spark_classpath() {
   local version=$1 scope=$2 pom=$root/spark-udaf/runtime/pom.xml
   local file=$cache/classpath-$version-$scope
   local options=("-DincludeScope=$scope")
-  [[ $scope != lakes ]] || options=("-Dlakes=$version")
+  [[ $scope == runtime || $scope == test ]] || options=("-P$scope-$version")
   if [[ ! $file -nt $pom || ! -f $(cut -d: -f1 "$file") ]]; then
     echo "Fetching Spark $version ..." >&2
     quiet_maven -f "$pom" dependency:build-classpath -Dspark="$version" \
@@ -56,6 +56,15 @@ spark_classpath() {
     touch "$file"
   fi
   cat "$file"
+}
+
+# Prints the path of S3Proxy, the S3 server of the tests and benchmarks.
+s3proxy() {
+  local version=4.1.0
+  local jar=$cache/s3proxy-$version-jar-with-dependencies.jar
+  [[ -f $jar ]] || quiet_maven -f "$root/pom.xml" --non-recursive dependency:copy \
+    -Dartifact="org.gaul:s3proxy:$version:jar:jar-with-dependencies" -DoutputDirectory="$cache" || return
+  echo "$jar"
 }
 
 # The command for a JVM with the options that Spark needs, whose Spark listens on loopback alone.
@@ -76,10 +85,15 @@ environment() {
   echo "$folder"
 }
 
-# Prints the folder of an environment with one version of PySpark, and the wheel in dist/.
+# Prints the folder of an environment with one version of PySpark.
+pyspark_packages() {
+  environment "pyspark-$1" "$root/python/requirements-dev.txt" "pyspark[connect]==$1"
+}
+
+# The same, with the wheel in dist/ installed.
 pyspark_environment() {
   local folder
-  folder=$(environment "pyspark-$1" "$root/python/requirements-dev.txt" "pyspark[connect]==$1") || return
+  folder=$(pyspark_packages "$1") || return
   "$folder/bin/pip" install --quiet --force-reinstall "$root"/dist/spark_reservoir-*.whl >&2 || return
   echo "$folder"
 }

@@ -1,8 +1,12 @@
 package io.reservoir.bench;
 
+import java.io.IOException;
+import java.nio.file.DirectoryStream;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.function.Supplier;
 import org.apache.spark.sql.Dataset;
+import org.apache.spark.sql.Row;
 import org.apache.spark.sql.SparkSession;
 
 /** A local Spark on two cores, with the benchmarks' Parquet tables as views. */
@@ -46,6 +50,29 @@ final class Lab {
 
   static void run(Dataset<?> query) {
     query.write().format("noop").mode("overwrite").save();
+  }
+
+  /** Has Spark write a table, and makes one of ten times its size from hard links. */
+  void tenfold(String name, Supplier<Dataset<Row>> rows) throws IOException {
+    Path once = Path.of(path(name));
+    Path ten = Path.of(path(name + "10"));
+    if (!Files.exists(ten)) {
+      rows.get()
+          .write()
+          .option("maxRecordsPerFile", 1_000_000)
+          .mode("overwrite")
+          .parquet(once.toString());
+      Files.createDirectory(ten);
+      try (DirectoryStream<Path> files = Files.newDirectoryStream(once, "part-*")) {
+        for (Path file : files) {
+          for (int copy = 0; copy < 10; copy++) {
+            Files.createLink(ten.resolve(copy + "-" + file.getFileName()), file);
+          }
+        }
+      }
+    }
+    spark.read().parquet(once.toString()).createOrReplaceTempView(name);
+    spark.read().parquet(ten.toString()).createOrReplaceTempView(name + "10");
   }
 
   private void table(String name, long rows) {

@@ -14,7 +14,6 @@ import org.apache.spark.scheduler.SparkListenerStageCompleted;
 import org.apache.spark.scheduler.StageInfo;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
-import org.apache.spark.sql.functions;
 
 /** Growth in rows, groups, sample size and partitions, in a small heap. Argument: data folder. */
 public final class ScaleBenchmark {
@@ -80,24 +79,14 @@ public final class ScaleBenchmark {
     once(
         "5 million groups, k=10",
         () -> lab.spark.sql("SELECT explode(reservoir_sample(x, 10)) FROM events GROUP BY g5m"));
-    once(
-        "`RowSampler`, 5 million groups of 4 split three ways: the tenth",
-        () ->
-            RowSampler.perGroup(10)
-                .by("g5m")
-                .split(
-                    lab.spark.table("events").select("x", "g5m"),
-                    Map.of("a", 0.8, "b", 0.1, "c", 0.1))
-                .getOrDefault("c", lab.spark.emptyDataFrame()));
+
     RowSampler all = RowSampler.fraction(0.9).shuffled();
     Map<String, Double> shares = Map.of("train", 0.8, "test", 0.2);
     Dataset<Row> rows = lab.spark.table("events").select("id", "x", "w", "text");
     once(
         "Nine tenths of 20 million rows split, with a rest, shuffled: all parts",
         () -> together(all.split(rows, shares, "rest")));
-    once(
-        "the same by 2 million units",
-        () -> together(all.unit(functions.expr("id DIV 10")).split(rows, shares, "rest")));
+
     once(
         "`RowSampler`, half of 20 million rows",
         () ->

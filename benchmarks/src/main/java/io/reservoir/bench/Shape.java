@@ -9,36 +9,28 @@ import java.util.List;
  *
  * @param keys the columns to group by, or none
  * @param columns the sampled columns
- * @param limit the target, as a multiple of the floor's time
  */
-record Shape(String name, List<String> keys, List<String> columns, int k, String limit) {
+record Shape(String name, List<String> keys, List<String> columns, int k) {
   private static final List<String> X = List.of("x");
 
-  static final Shape THOUSAND = new Shape("1,000 groups, k=100", List.of("g1k"), X, 100, "1.5");
+  static final Shape THOUSAND = new Shape("1,000 groups, k=100", List.of("g1k"), X, 100);
   static final Shape WHOLE_ROWS =
       new Shape(
-          "1,000 groups, k=100, whole rows",
-          List.of("g1k"),
-          List.of("id", "x", "w", "text"),
-          100,
-          "1.3");
+          "1,000 groups, k=100, whole rows", List.of("g1k"), List.of("id", "x", "w", "text"), 100);
 
   static final List<Shape> BASIC =
       List.of(
-          new Shape("no groups, k=1,000", List.of(), X, 1000, "1.3"),
-          new Shape("10 groups, k=100", List.of("g10"), X, 100, "1.3"),
+          new Shape("no groups, k=1,000", List.of(), X, 1000),
+          new Shape("10 groups, k=100", List.of("g10"), X, 100),
           WHOLE_ROWS,
           THOUSAND,
-          new Shape("10 groups, k=10,000", List.of("g10"), X, 10_000, "1.5"),
-          new Shape("100,000 groups, k=10", List.of("g100k"), X, 10, "2"));
+          new Shape("10 groups, k=10,000", List.of("g10"), X, 10_000),
+          new Shape("100,000 groups, k=10", List.of("g100k"), X, 10));
 
   static final List<Shape> OTHER_KEYS =
       List.of(
-          new Shape("1,000 string keys, k=100", List.of("name"), X, 100, "2"),
-          new Shape("10,000 two-column keys, k=10", List.of("g10", "g1k"), X, 10, "2"),
-          new Shape("100,000 skewed keys, k=10", List.of("skewed"), X, 10, "2"),
-          new Shape("1,000 sorted keys, k=100", List.of("sorted"), X, 100, "2"),
-          new Shape("5 million groups of 4, k=10", List.of("g5m"), X, 10, "`collect_list`"));
+          new Shape("1,000 string keys, k=100", List.of("name"), X, 100),
+          new Shape("5 million groups of 4, k=10", List.of("g5m"), X, 10));
 
   String value() {
     return columns.size() == 1 ? columns.get(0) : "struct(" + String.join(", ", columns) + ")";

@@ -1,19 +1,13 @@
 package io.reservoir.bench;
 
-import java.io.IOException;
-import java.nio.file.DirectoryStream;
-import java.nio.file.Files;
 import java.nio.file.Path;
 import java.sql.DriverManager;
 import java.sql.SQLException;
 import java.util.HashMap;
 import java.util.Locale;
 import java.util.Map;
-import java.util.function.Supplier;
 import java.util.regex.Pattern;
 import org.apache.hadoop.fs.FileSystem;
-import org.apache.spark.sql.Dataset;
-import org.apache.spark.sql.Row;
 
 /**
  * Sparse reading beside the scan, on TPC-H lineitem. Arguments: the data folder, the generator's
@@ -40,50 +34,23 @@ public final class SparseBenchmark {
     lab.spark.conf().set("parquet.hadoop.vectored.io.enabled", false);
     SparseBenchmark benchmark =
         new SparseBenchmark(lab, Integer.parseInt(arguments[2]), arguments[3]);
-    benchmark.tenfold("lineitem", () -> lab.spark.read().parquet(arguments[1]));
-    benchmark.tenfold("documents", () -> lab.spark.sql(DOCUMENTS));
+    lab.tenfold("lineitem", () -> lab.spark.read().parquet(arguments[1]));
+    lab.tenfold("documents", () -> lab.spark.sql(DOCUMENTS));
     Race.table(
         "Spark " + lab.spark.version() + ": sparse reading",
         "Shape",
         "Scan",
-        "Sparse",
         "Time",
         "Bytes",
         "MB read",
-        "DuckDB `USING SAMPLE`",
-        "DuckDB `min_by`");
-    benchmark.shape("k=100", "lineitem10", "", 100, false);
+        "DuckDB `USING SAMPLE`");
+    benchmark.shape("k=100", "lineitem10", "", 100, true);
     benchmark.shape("k=1,000", "lineitem10", "", 1000, false);
     benchmark.shape("7 groups, k=100", "lineitem10", "l_shipmode", 100, false);
     benchmark.shape("k=1,000 of 5 million documents of 2 KB", "documents10", "", 1000, false);
-    benchmark.shape("k=1,000 of 30 million rows", "lineitem", "", 1000, true);
-    benchmark.shape("k=1,000,000 of 30 million rows", "lineitem", "", 1_000_000, false);
-    benchmark.shape("50,000 groups of 30 million rows, k=10", "lineitem", "l_suppkey", 10, false);
-    benchmark.shape("1,000 groups of the 20-million-row table, k=100", "events", "g1k", 100, false);
-    lab.spark.stop();
-  }
+    benchmark.shape("k=1,000 of 30 million rows", "lineitem", "", 1000, false);
 
-  /** Has Spark write a table, and makes one of ten times its size from hard links. */
-  private void tenfold(String name, Supplier<Dataset<Row>> rows) throws IOException {
-    Path once = Path.of(lab.path(name));
-    Path ten = Path.of(lab.path(name + "10"));
-    if (!Files.exists(ten)) {
-      rows.get()
-          .write()
-          .option("maxRecordsPerFile", 1_000_000)
-          .mode("overwrite")
-          .parquet(once.toString());
-      Files.createDirectory(ten);
-      try (DirectoryStream<Path> files = Files.newDirectoryStream(once, "part-*")) {
-        for (Path file : files) {
-          for (int copy = 0; copy < 10; copy++) {
-            Files.createLink(ten.resolve(copy + "-" + file.getFileName()), file);
-          }
-        }
-      }
-    }
-    lab.spark.read().parquet(once.toString()).createOrReplaceTempView(name);
-    lab.spark.read().parquet(ten.toString()).createOrReplaceTempView(name + "10");
+    lab.spark.stop();
   }
 
   private void shape(String name, String table, String key, int k, boolean withDuck)
@@ -112,22 +79,16 @@ public final class SparseBenchmark {
         withDuck ? 1 : 0,
         () -> {},
         () -> duck("FROM " + files + " USING SAMPLE " + k + " ROWS"));
-    race.add(
-        "min_by",
-        withDuck ? 1 : 0,
-        () -> {},
-        () -> duck("SELECT min_by(t, random(), " + k + ") FROM " + files + " t"));
+
     race.run();
     double read = bytes.getOrDefault(true, 0L);
     Race.row(
         name,
         race.seconds("scan"),
-        race.seconds("sparse"),
-        String.format(Locale.ROOT, "%.3f", race.median("sparse") / race.median("scan")),
+        race.ratio("sparse", "scan"),
         String.format(Locale.ROOT, "%.3f", read / bytes.getOrDefault(false, 0L)),
         String.format(Locale.ROOT, "%,.0f", read / 1e6),
-        race.ratio("using", "scan"),
-        race.ratio("min_by", "scan"));
+        race.ratio("using", "scan"));
   }
 
   /** Returns the bytes that were read from files. */

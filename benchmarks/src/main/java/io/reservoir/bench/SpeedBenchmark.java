@@ -4,6 +4,7 @@ import io.reservoir.spark.ReservoirAggregator;
 import io.reservoir.spark.RowSampler;
 import io.reservoir.spark.internal.catalyst.Scala;
 import java.nio.file.Path;
+import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.function.Function;
@@ -35,21 +36,20 @@ public final class SpeedBenchmark {
     SpeedBenchmark benchmark = new SpeedBenchmark(arguments);
     benchmark.shapes();
     benchmark.options();
-    benchmark.entryPoints();
-    benchmark.designs();
+    benchmark.rowSamples();
+    benchmark.split();
     benchmark.lab.spark.stop();
   }
 
   private void shapes() throws Exception {
-    List<String> head = Scala.concat(List.of("Shape", "Floor", "Target", "Reservoir"), Peers.NAMES);
+    List<String> head = Scala.concat(List.of("Shape", "Floor", "Reservoir"), Peers.NAMES);
     Race.table(title("time as a multiple of the floor"), head.toArray(String[]::new));
     for (Shape shape : Scala.concat(Shape.BASIC, Shape.OTHER_KEYS)) {
       if (wanted.matcher(shape.name()).find()) {
         Race race = race(shape, shape.floor(), shape.sample(""));
         new Peers(lab, shape).enter(race, peerRounds);
         race.run();
-        List<String> ours =
-            List.of(shape.name(), race.seconds(FLOOR), shape.limit(), race.ratio(OURS, FLOOR));
+        List<String> ours = List.of(shape.name(), race.seconds(FLOOR), race.ratio(OURS, FLOOR));
         List<String> peers = Peers.NAMES.stream().map(peer -> race.ratio(peer, FLOOR)).toList();
         Race.row(Scala.concat(ours, peers).toArray(String[]::new));
       }
@@ -58,123 +58,69 @@ public final class SpeedBenchmark {
 
   private void options() throws Exception {
     Race.table(
-        title("options, and other aggregates in the query"),
-        "Query",
-        "Floor",
-        "Target",
-        "Reservoir");
-    String riders = ", count(*), avg(w)";
-    for (Shape shape : Shape.BASIC) {
-      against(
-          shape.name() + ", with `count(*)` and `avg`",
-          shape,
-          shape.limit(),
-          shape.floor() + riders,
-          shape.sample("") + riders);
-    }
+        title("options, 1,000 groups and k=100"), "Sample", "Beside", "Its time", "Multiple");
     Shape shape = Shape.THOUSAND;
-    for (String beside : List.of("", riders)) {
-      String name = shape.name() + ", %s" + (beside.isEmpty() ? "" : ", with `count(*)` and `avg`");
-      against(
-          name.formatted("`weight`"),
-          shape,
-          "1.7",
-          "max(x), max(w)" + beside,
-          shape.sample(", weight => w") + beside);
-      against(
-          name.formatted("`id`"),
-          shape,
-          "1.7",
-          "max(x), max(id)" + beside,
-          shape.sample(", 1, id => id") + beside);
-      against(
-          name.formatted("`replace`"),
-          shape,
-          "1.7",
-          "max(x)" + beside,
-          shape.sample(", replace => true") + beside);
-    }
-    against(shape.name() + ", as a sketch", shape, "–", "max(x)", "reservoir_sketch_agg(x, 100)");
-  }
-
-  private void entryPoints() throws Exception {
-    Race.table(
-        title("other entry points, as a multiple of the SQL function"),
-        "Query",
-        "SQL function",
-        "Target",
-        "Entry point");
-    Shape rows = Shape.WHOLE_ROWS;
-    Dataset<Row> input = lab.spark.table("events").select("g1k", "id", "x", "w", "text");
-    String sqlRows =
-        rows.select("inline(reservoir_sample(struct(g1k, id, x, w, text), 100))", "events");
-    beside(
-        "`RowSampler.perGroup`, " + rows.name(),
-        "1.15",
-        sqlRows,
-        () -> Lab.run(RowSampler.perGroup(100).by("g1k").sample(input)));
-    beside(
-        "`RowSampler.total`, " + rows.name(),
-        "–",
-        sqlRows,
-        () -> Lab.run(RowSampler.total(100_000).by("g1k").sample(input)));
-    for (Shape shape : List.of(Shape.BASIC.get(1), Shape.THOUSAND)) {
-      lab.spark
-          .udf()
-          .register(
-              "typed",
-              functions.udaf(ReservoirAggregator.of(shape.k(), Encoders.LONG()), Encoders.LONG()));
-      beside(
-          "`ReservoirAggregator`, " + shape.name(),
-          "1.5",
-          shape.select(shape.sample(""), "events"),
-          () -> lab.run(shape.select("typed(x)", "events")));
-    }
+    String riders = ", count(*), avg(w)";
+    report(
+        "With `count(*)` and `avg`",
+        "the floor with those",
+        race(shape, "max(x)" + riders, shape.sample("") + riders));
+    report("`weight`", "the floor", race(shape, "max(x), max(w)", shape.sample(", weight => w")));
+    report("`id`", "the floor", race(shape, "max(x), max(id)", shape.sample(", 1, id => id")));
+    report("`replace`", "the floor", race(shape, "max(x)", shape.sample(", replace => true")));
+    report("A sketch", "the floor", race(shape, "max(x)", "reservoir_sketch_agg(x, 100)"));
+    lab.spark
+        .udf()
+        .register(
+            "typed",
+            functions.udaf(ReservoirAggregator.of(shape.k(), Encoders.LONG()), Encoders.LONG()));
+    report("`ReservoirAggregator`", "the floor", race(shape, "max(x)", "typed(x)"));
     Dataset<Row> pairs = lab.spark.table("events").select("g1k", "x");
     var grouped =
         pairs.groupByKey((MapFunction<Row, Integer>) row -> row.getInt(0), Encoders.INT());
-    Race race = new Race();
-    race.add(FLOOR, rounds, () -> Lab.run(grouped.count()));
-    race.add(
-        OURS,
-        rounds,
+    beside(
+        "`ReservoirAggregator` after `groupByKey`",
+        "its `count()`",
+        () -> Lab.run(grouped.count()),
         () ->
             Lab.run(
                 grouped.agg(ReservoirAggregator.of(100, Encoders.row(pairs.schema())).toColumn())));
-    report("`ReservoirAggregator` after `groupByKey`, beside its `count()`", "1.3", race);
   }
 
-  private void designs() throws Exception {
-    Race.table(title("row samples of 1,000 groups"), "Sample", "Beside", "Target", "Multiple");
-    Dataset<Row> input = lab.spark.table("events").select("g1k", "id", "x", "w", "text");
-    Function<RowSampler, Race.Work> draw = sampler -> () -> Lab.run(sampler.sample(input));
-    RowSampler total = RowSampler.total(100_000).by("g1k");
+  /** All are timed beside the floor of whole rows. */
+  private void rowSamples() throws Exception {
     RowSampler each = RowSampler.perGroup(100).by("g1k");
-    beside(
-        "`fraction`, beside `total`",
-        "1.2",
-        draw.apply(total),
-        draw.apply(RowSampler.fraction(100_000.0 / Lab.ROWS).by("g1k")));
-    beside(
-        "`probability` with `k`, beside none",
-        "1.1",
-        draw.apply(each),
-        draw.apply(each.probability("p")));
-    beside(
-        "`probability` with `total`, beside none",
-        "1.1",
-        draw.apply(total),
-        draw.apply(total.probability("p")));
-    beside(
-        "1,000 of 100,000 units, beside the floor",
-        "2",
-        () -> lab.run(Shape.WHOLE_ROWS.select(Shape.WHOLE_ROWS.floor(), "events")),
-        () ->
-            Lab.run(
-                RowSampler.perGroup(1000)
-                    .unit("g100k")
-                    .sample(
-                        lab.spark.table("events").select("g100k", "g1k", "id", "x", "w", "text"))));
+    Map<String, RowSampler> samplers = new LinkedHashMap<>();
+    samplers.put("Rows: k for each group", each);
+    samplers.put("Rows: k, with `probability`", each.probability("p"));
+    samplers.put("Rows: `total`", RowSampler.total(100_000).by("g1k"));
+    samplers.put("Rows: `fraction`", RowSampler.fraction(100_000.0 / Lab.ROWS).by("g1k"));
+    samplers.put(
+        "Rows: 1,000 of 100,000 units, no groups", RowSampler.perGroup(1000).unit("g100k"));
+    samplers.keySet().removeIf(name -> !wanted.matcher(name).find());
+    Race race = new Race();
+    race.add(
+        FLOOR,
+        samplers.isEmpty() ? 0 : rounds,
+        () -> lab.run(Shape.WHOLE_ROWS.select(Shape.WHOLE_ROWS.floor(), "events")));
+    samplers.forEach(
+        (name, sampler) ->
+            race.add(
+                name,
+                rounds,
+                () ->
+                    Lab.run(
+                        sampler.sample(
+                            name.contains("units")
+                                ? wholeRows("events", "g100k")
+                                : wholeRows("events", "g1k")))));
+    race.run();
+    samplers
+        .keySet()
+        .forEach(name -> Race.row(name, "the floor", race.seconds(FLOOR), race.ratio(name, FLOOR)));
+  }
+
+  private void split() throws Exception {
     Function<String, Race.Work> ranked =
         table ->
             () ->
@@ -188,13 +134,15 @@ public final class SpeedBenchmark {
                     RowSampler.fraction(1)
                         .by("g1k")
                         .assign(
-                            lab.spark.table(table).select("g1k", "id", "x", "w", "text"),
-                            Map.of("train", 0.8, "test", 0.2),
-                            "split"));
+                            wholeRows(table, "g1k"), Map.of("train", 0.8, "test", 0.2), "split"));
     Race race = new Race();
     race.add(FLOOR, Math.max(1, peerRounds), ranked.apply("few"), ranked.apply("events"));
     race.add(OURS, Math.max(1, peerRounds), split.apply("few"), split.apply("events"));
-    report("An 80/20 split of all rows, beside `row_number` and `count`", "1", race);
+    report("Rows: an 80/20 split of all", "`row_number` and `count`", race);
+  }
+
+  private Dataset<Row> wholeRows(String table, String key) {
+    return lab.spark.table(table).select(key, "id", "x", "w", "text");
   }
 
   private Race race(Shape shape, String floor, String sample) {
@@ -212,26 +160,17 @@ public final class SpeedBenchmark {
     return race;
   }
 
-  private void against(String name, Shape shape, String limit, String floor, String sample)
-      throws Exception {
-    report(name, limit, race(shape, floor, sample));
-  }
-
-  private void beside(String name, String limit, String sql, Race.Work other) throws Exception {
-    beside(name, limit, () -> lab.run(sql), other);
-  }
-
-  private void beside(String name, String limit, Race.Work one, Race.Work other) throws Exception {
+  private void beside(String name, String floor, Race.Work one, Race.Work other) throws Exception {
     Race race = new Race();
     race.add(FLOOR, rounds, one);
     race.add(OURS, rounds, other);
-    report(name, limit, race);
+    report(name, floor, race);
   }
 
-  private void report(String name, String limit, Race race) throws Exception {
+  private void report(String name, String floor, Race race) throws Exception {
     if (wanted.matcher(name).find()) {
       race.run();
-      Race.row(name, race.seconds(FLOOR), limit, race.ratio(OURS, FLOOR));
+      Race.row(name, floor, race.seconds(FLOOR), race.ratio(OURS, FLOOR));
     }
   }
 
