@@ -1,5 +1,6 @@
 package io.reservoir.bench;
 
+import io.reservoir.spark.internal.sql.sparse.SparsePlanner;
 import java.nio.file.Path;
 import java.sql.DriverManager;
 import java.sql.SQLException;
@@ -14,7 +15,7 @@ import org.apache.hadoop.fs.FileSystem;
  * file of 30 million rows, the rounds, and a pattern for the shapes.
  */
 public final class SparseBenchmark {
-  private static final String ENABLED = "spark.reservoir.sparseRead.enabled";
+
   private static final String DOCUMENTS =
       "SELECT id, array_join(transform(sequence(1, 32), i -> sha2(concat(id, ' ', i), 256)), '') AS text FROM range(0, 500000, 1, 8)";
 
@@ -93,7 +94,7 @@ public final class SparseBenchmark {
 
   /** Returns the bytes that were read from files. */
   private long run(String query, boolean sparse) {
-    lab.spark.conf().set(ENABLED, sparse);
+    lab.spark.conf().set(SparsePlanner.ENABLED, sparse);
     long before = bytesRead();
     lab.run(query);
     return bytesRead() - before;

@@ -13,6 +13,7 @@ import java.util.Properties;
 /** S3Proxy on loopback, in a process of its own. The variable S3PROXY_JAR names its jar. */
 public final class S3Server implements AutoCloseable {
   public static final String BUCKET = "lake";
+  public static final String SECOND_BUCKET = "pond";
 
   private static final String KEY = "made-up";
 
@@ -31,6 +32,7 @@ public final class S3Server implements AutoCloseable {
     }
     endpoint = "http://127.0.0.1:" + port;
     Files.createDirectories(folder.resolve("buckets").resolve(BUCKET));
+    Files.createDirectories(folder.resolve("buckets").resolve(SECOND_BUCKET));
     Properties settings = new Properties();
     settings.putAll(
         Map.of(

@@ -8,6 +8,7 @@ import io.reservoir.testkit.S3Server;
 import java.io.IOException;
 import java.io.InputStream;
 import java.io.OutputStream;
+import java.nio.file.Files;
 import java.util.Map;
 import java.util.TreeMap;
 import org.apache.hadoop.conf.Configuration;
@@ -17,10 +18,12 @@ import org.apache.hadoop.fs.Path;
 
 /** The bucket of the tests, on a server that ends with the JVM. */
 final class Lake {
+  private static final java.nio.file.Path HOME = temporaryFolder();
+
   static {
     try {
       Configuration hadoop = spark().sparkContext().hadoopConfiguration();
-      new S3Server(temporaryFolder(), 0).settings().forEach(hadoop::set);
+      new S3Server(HOME, 0).settings().forEach(hadoop::set);
       hadoop.set("fs.s3a.attempts.maximum", "9");
       hadoop.set("fs.s3a.retry.limit", "0");
     } catch (IOException | InterruptedException e) {
@@ -42,6 +45,13 @@ final class Lake {
     try (OutputStream out = files().create(new Path(path(key)))) {
       out.write(text.getBytes(ISO_8859_1));
     }
+  }
+
+  /** Copies an object behind the server's back, which takes no request. */
+  static void link(String from, String to) throws IOException {
+    var bucket = HOME.resolve("buckets").resolve(S3Server.BUCKET);
+    Files.createDirectories(bucket.resolve(to).getParent());
+    Files.createLink(bucket.resolve(to), bucket.resolve(from));
   }
 
   /** Returns the objects at or below a key, with their bytes as Latin-1 text. */

@@ -4,16 +4,13 @@ import static io.reservoir.spark.Sparks.spark;
 import static io.reservoir.spark.Sparks.with;
 import static io.reservoir.spark.setups.Lake.files;
 import static io.reservoir.spark.setups.Lake.path;
-import static io.reservoir.spark.setups.Lake.put;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.reservoir.spark.RowSampler;
-import io.reservoir.spark.internal.catalyst.Lanes;
 import io.reservoir.spark.internal.job.Run;
 import io.reservoir.spark.internal.sql.sparse.SparsePlanner;
 import io.reservoir.testkit.S3Requests;
 import java.io.IOException;
-import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.Callable;
 import java.util.function.Predicate;
@@ -30,6 +27,7 @@ import org.junit.jupiter.params.provider.ValueSource;
 /** Reading from S3, through hadoop-aws. */
 @Tag("s3")
 class S3ReadTest {
+
   @ParameterizedTest
   @ValueSource(strings = {"csv", "json", "parquet"})
   void foldersAndGlobsAreRead(String format) {
@@ -52,30 +50,33 @@ class S3ReadTest {
   }
 
   /** One answer lists at most 1,000 objects. */
-  @Test
-  void moreObjectsThanOneListingHoldsAreAllRead() throws IOException {
-    try (Lanes lanes = new Lanes(4)) {
-      List<java.util.concurrent.Future<Integer>> puts = new ArrayList<>();
-      for (int i = 0; i < 1010; i++) {
-        int id = i;
-        puts.add(
-            lanes.start(
-                () -> {
-                  put("many/" + id + ".csv", "id\n" + id + "\n");
-                  return id;
-                }));
-      }
-      for (var each : puts) {
-        Lanes.await(each);
-      }
+  @ParameterizedTest
+  @ValueSource(strings = {"csv", "json", "parquet"})
+  void moreObjectsThanOneListingHoldsAreAllRead(String format) throws IOException {
+    for (int value = 0; value < 2; value++) {
+      Run.of("sql", "SELECT " + value + " AS n", "--output", path("seeds/" + value + "." + format))
+          .lines();
     }
-    assertThat(Run.of("sample", path("many"), "-k", 2000).lines())
+    for (int i = 0; i < 1010; i++) {
+      Lake.link("seeds/" + i / 1005 + "." + format, "many-%s/%04d.%1$s".formatted(format, i));
+    }
+    String many = path("many-" + format);
+    assertThat(Run.of("sample", many, "-k", 2000, "--output-format", "csv").lines())
         .hasSize(1011)
-        .doesNotHaveDuplicates();
-    assertThat(Run.of("sample", path("many/99*.csv"), "-k", 2000).lines())
-        .as("the last by name")
-        .hasSize(12)
-        .contains("999");
+        .filteredOn("1"::equals)
+        .hasSize(5);
+    assertThat(Run.of("sample", many + "/100[45].*", "-k", 9, "--output-format", "csv").lines())
+        .containsExactly("0", "1", "n");
+  }
+
+  /** The job reads these through a view of the file. */
+  @Test
+  void int96TimestampsAreCopied() {
+    Dataset<Row> times = spark().sql("SELECT timestamp_micros(id * 1000001) AS at FROM range(9)");
+    times.write().parquet(path("int96"));
+    Run.of("sample", path("int96"), "-k", 9, "--output", path("int96.parquet")).lines();
+    assertThat(spark().read().parquet(path("int96.parquet")).collectAsList())
+        .containsExactlyInAnyOrderElementsOf(times.collectAsList());
   }
 
   @Test

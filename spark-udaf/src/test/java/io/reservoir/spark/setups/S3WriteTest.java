@@ -12,16 +12,20 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import io.reservoir.spark.internal.job.Run;
 import io.reservoir.testkit.S3Requests;
+import io.reservoir.testkit.S3Server;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.util.List;
 import java.util.Map;
 import java.util.TreeMap;
+import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.stream.IntStream;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.Path;
 import org.junit.jupiter.api.AfterEach;
+import org.junit.jupiter.api.Assertions;
+import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -37,6 +41,12 @@ class S3WriteTest {
               IntStream.range(0, 40).mapToObj(id -> id + "\n").collect(joining("", "id\n", "")))
           .toString();
 
+  /** No request may be made before the server's address is set. */
+  @BeforeAll
+  static void startTheServer() throws IOException {
+    files();
+  }
+
   @AfterEach
   void restore() {
     S3Requests.before = request -> {};
@@ -45,7 +55,6 @@ class S3WriteTest {
 
   private static void useCommitter(String name) {
     boolean isMagic = name.equals("magic");
-    path("");
     Configuration hadoop = spark().sparkContext().hadoopConfiguration();
     hadoop.set("fs.s3a.committer.name", name);
     try {
@@ -137,8 +146,8 @@ class S3WriteTest {
     String home = "copy-" + committer;
     Map<String, String> old = oldSplits(home + "/out");
     S3Requests.before = request -> refuseIf(request.matches("COPY .*/(out|fresh)/b/part-.*"));
-    sample(10, home + "/out", "--split", "a=0.8,b=0.2", "--overwrite").failed("is as it was");
-    sample(10, home + "/fresh", "--split", "a=0.8,b=0.2").failed("is as it was");
+    sample(10, home + "/out", "--split", "a=0.8,b=0.2", "--overwrite").failed("as it was");
+    sample(10, home + "/fresh", "--split", "a=0.8,b=0.2").failed("as it was");
     assertThat(objects(home)).isEqualTo(old);
   }
 
@@ -185,6 +194,7 @@ class S3WriteTest {
         if (unfinished++ == 0) {
           assertThatThrownBy(() -> rowsIn(out + "/a", "csv")).hasStackTraceContaining("gzip");
           Run.of("sample", path(out), "-k", 1).failed("is unfinished");
+          Run.of("sample", path(out + "/a/*.csv"), "-k", 1).failed("is unfinished");
           sample(4, out, "--overwrite").lines();
           assertThat(objects(out).keySet())
               .allMatch(key -> key.matches(out + "/(part-0.*|_SUCCESS)"));
@@ -198,6 +208,34 @@ class S3WriteTest {
       }
     }
     assertThat(unfinished).isGreaterThan(2);
+  }
+
+  @Test
+  void aRunThatMeetsAnotherWriterTakesItsPartsBack() throws IOException {
+    Map<String, String> expected = oldSplits("two/out");
+    expected.put("two/out/a/part-other.csv", "other");
+    S3Requests.before =
+        request -> {
+          if (request.matches("COPY /lake/two/out/a/.*")) {
+            // On a thread of its own, as the client is in the middle of a request.
+            CompletableFuture.runAsync(
+                    () ->
+                        Assertions.assertDoesNotThrow(
+                            () -> put("two/out/a/part-other.csv", "other")))
+                .join();
+          }
+        };
+    sample(10, "two/out", "--split", "a=0.8,b=0.2", "--overwrite").failed("another writer");
+    assertThat(objects("two")).isEqualTo(expected);
+  }
+
+  @Test
+  void aBucketOfItsOwnIsFilledAndReplaced() {
+    String bucket = "s3a://" + S3Server.SECOND_BUCKET;
+    for (int k : List.of(3, 5)) {
+      Run.of("sample", INPUT, "-k", k, "--output", bucket, "--overwrite").lines();
+      assertThat(Run.of("sample", bucket, "-k", 99).lines()).hasSize(k + 1);
+    }
   }
 
   private static Map<String, String> oldSplits(String out) throws IOException {

@@ -4,6 +4,7 @@ import io.reservoir.spark.internal.catalyst.JarCheck;
 import io.reservoir.spark.internal.job.files.Format;
 import io.reservoir.spark.internal.job.output.Destination;
 import io.reservoir.spark.internal.job.output.Terminal;
+import java.io.IOException;
 import java.util.ArrayList;
 import java.util.LinkedHashMap;
 import java.util.LinkedHashSet;
@@ -114,7 +115,12 @@ abstract class Job implements Callable<Integer> {
         run(session, inputs, destination);
         notes.forEach(note -> report("Note: " + note));
         if (JobSession.isOnCluster()) {
-          destination.saveSummary(summary);
+          try {
+            destination.saveSummary(summary);
+          } catch (
+              IOException e) { // Failing would have the cluster draw the published sample anew.
+            terminal.say("Note: the summary could not be stored: " + e.getMessage());
+          }
         }
       }
       return CommandLine.ExitCode.OK;

@@ -7,21 +7,18 @@ import static java.util.stream.Collectors.joining;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.reservoir.spark.Sparks;
-import java.io.IOException;
 import java.net.URI;
-import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.Map;
 import java.util.TreeMap;
 import java.util.stream.IntStream;
-import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.ValueSource;
 
-/** The commands' options, their output, and their care for what exists. */
+/** The commands' options, and their output. */
 class CommandLineTest {
   private final Path folder = Sparks.temporaryFolder();
 
@@ -37,10 +34,6 @@ class CommandLineTest {
     return lines.stream()
         .filter(line -> !line.startsWith("id,"))
         .collect(groupingBy(line -> line.split(",", 2)[1], counting()));
-  }
-
-  private List<String> entries() {
-    return Stream.of(folder.toFile().list()).sorted().toList();
   }
 
   @ParameterizedTest
@@ -146,51 +139,6 @@ class CommandLineTest {
     assertThat(folder.resolve("none.csv")).hasContent("id,class\n");
     assertThat(Run.of("sample", folder.resolve("none.parquet"), "--total", 1, "--by", "id").lines())
         .containsExactly("id,class");
-  }
-
-  @Test
-  void existingOutputStaysUnlessAWholeNewOneReplacesIt() {
-    for (Path old :
-        List.of(
-            file(folder.resolve("out.csv"), "old"), file(folder.resolve("out/old.txt"), "old"))) {
-      Path out = old.endsWith("old.txt") ? old.getParent() : old;
-      Run.of("sample", input, "-k", 1, "--output", out).failed("exists. Pass --overwrite");
-      Run.of("sample", input, "-k", 1, "--weight", "id - 5", "--output", out, "--overwrite")
-          .failed("but got -5");
-      Run.of("sql", "SELECT 1, 2", "--output", out, "--output-format", "text", "--overwrite")
-          .failed("one column");
-      assertThat(old).hasContent("old");
-      Run.of("sample", input, "-k", 4, "--output", out, "--overwrite").lines();
-      assertThat(Run.of("sample", out, "-k", 99).lines()).hasSize(5);
-    }
-    assertThat(entries()).containsExactly("data", "out", "out.csv");
-  }
-
-  @Test
-  void outputThatTouchesTheInputIsAlwaysRefused() throws IOException {
-    Path link = Files.createSymbolicLink(folder.resolve("link"), input.getParent());
-    Map<List<Path>, String> clashes =
-        Map.of(
-            List.of(input, input), " is the input",
-            List.of(input, link.resolve("../data/in.csv")), " is the input",
-            List.of(link.resolve("in.csv"), input.getParent()), " holds the input",
-            List.of(input.getParent(), link.resolve("new/out")), " lies inside the input",
-            List.of(folder.resolve("data/*.csv"), folder.resolve("data/new.csv")), " is the input");
-    clashes.forEach(
-        (paths, message) -> {
-          Run.of("sample", paths.get(0), "-k", 1, "--output", paths.get(1), "--overwrite")
-              .failed(message);
-          Run.of(
-                  "sql",
-                  "--table",
-                  "t=" + paths.get(0),
-                  "SELECT 1",
-                  "--output",
-                  paths.get(1),
-                  "--overwrite")
-              .failed(message);
-        });
-    assertThat(Files.readAllLines(input)).hasSize(94);
   }
 
   @Test

@@ -45,6 +45,9 @@ public final class InputPaths {
   public static Path qualified(String given, Configuration hadoop) throws IOException {
     checkReadable(given);
     Path path = SCHEME.matcher(given).lookingAt() ? new Path(given) : new Path(null, null, given);
+    if (path.toUri().getAuthority() != null && path.toUri().getPath().isEmpty()) { // A bucket.
+      path = new Path(given + "/");
+    }
     return path.getFileSystem(hadoop).makeQualified(path);
   }
 

@@ -68,19 +68,23 @@ public final class Listing {
     }
     int first = entries.size();
     boolean any = false;
+    Set<Path> matchedIn = new HashSet<>();
     for (FileStatus root : roots) {
       if (pattern != null && isHidden(root.getPath().getName()) && !isHidden(pattern.getName())) {
         passOver(root.getPath());
         continue;
       }
+      Path folder = root.getPath().getParent();
+      if (pattern != null
+          && root.isFile()
+          && matchedIn.add(folder)
+          && folder.getFileSystem(hadoop).exists(new Path(folder, UNFINISHED))) {
+        throw unfinished(folder);
+      }
       for (FileStatus file : root.isFile() ? List.of(root) : below(root.getPath())) {
         any |= root.isFile();
         if (file.getPath().getName().equals(UNFINISHED)) {
-          throw new IllegalArgumentException(
-              InputPaths.shown(file.getPath().getParent())
-                  + " is unfinished: a job is writing it, or was stopped. Its file "
-                  + UNFINISHED
-                  + " is text that says more");
+          throw unfinished(file.getPath().getParent());
         }
         if (filters.stream().allMatch(filter -> filter.accept(file))) {
           any = true;
@@ -187,6 +191,12 @@ public final class Listing {
     for (Path each : folders) {
       walk(files, each, found);
     }
+  }
+
+  private static IllegalArgumentException unfinished(Path folder) {
+    return new IllegalArgumentException(
+        "%s is unfinished: a job is writing it, or was stopped. Its file %s is text that says more"
+            .formatted(InputPaths.shown(folder), UNFINISHED));
   }
 
   private void passOver(Path hidden) {

@@ -73,8 +73,7 @@ final class ObjectStore {
   }
 
   void replaceFolder(Path result) throws IOException {
-    Set<Path> old = new TreeSet<>(target.isFolder() ? filesBelow(target.path) : List.of());
-    old.removeIf(file -> target.isFixed && Staging.isOwn(file.toUri().getPath().substring(1)));
+    Set<Path> old = present();
     Map<Path, Path> sources = new TreeMap<>();
     filesBelow(result).forEach(file -> sources.put(placeOf(file, result), file));
     Map<Path, byte[]> oldMarks = takeMarks(old, file -> file);
@@ -92,6 +91,13 @@ final class ObjectStore {
       each(
           sources.keySet(),
           place -> Staging.move(files, Objects.requireNonNull(sources.get(place)), place));
+      for (Path file : present()) {
+        if (!old.contains(file)
+            && !sources.containsKey(file)
+            && !Set.of(SUCCESS, Listing.UNFINISHED).contains(file.getName())) {
+          throw new IOException("another writer has added " + file);
+        }
+      }
     } catch (IOException | RuntimeException failure) {
       try {
         finish(
@@ -102,13 +108,19 @@ final class ObjectStore {
       } catch (IOException | RuntimeException again) {
         throw stopped(failure, "No old data is lost, but the folder may be marked as unfinished");
       }
-      throw stopped(failure, "The folder is as it was");
+      throw stopped(failure, "This run has left the folder as it was");
     }
     try {
       finish(old, signs, folders, newMarks);
     } catch (IOException | RuntimeException failure) {
       throw stopped(failure, "All new data is there, but the folder may be marked as unfinished");
     }
+  }
+
+  private Set<Path> present() throws IOException {
+    Set<Path> all = new TreeSet<>(target.isFolder() ? filesBelow(target.path) : List.of());
+    all.removeIf(file -> target.isFixed && Staging.isOwn(file.toUri().getPath().substring(1)));
+    return all;
   }
 
   /** Leaves one of the two outputs, and marks it as whole. */

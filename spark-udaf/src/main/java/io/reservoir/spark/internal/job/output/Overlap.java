@@ -12,6 +12,7 @@ import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.HashSet;
 import java.util.List;
+import java.util.Locale;
 import java.util.Objects;
 import java.util.Set;
 import java.util.stream.IntStream;
@@ -137,10 +138,20 @@ final class Overlap {
     URI uri = path.toUri();
     String real =
         InputPaths.isLocal(path) ? new File(uri.getPath()).getCanonicalPath() : uri.getPath();
-    List<String> parts =
-        new ArrayList<>(List.of(uri.getScheme() + ":" + Objects.toString(uri.getHost(), "")));
+    List<String> parts = new ArrayList<>(List.of(storeOf(uri)));
     Arrays.stream(real.split("/", -1)).filter(name -> !name.isEmpty()).forEach(parts::add);
     return parts;
+  }
+
+  /** Names a store alike for each scheme and port that leads to it. */
+  static String storeOf(URI uri) {
+    return (uri.getScheme()
+            + ":"
+            + Objects.toString(uri.getAuthority(), "").replaceFirst(":\\d+$", ""))
+        .toLowerCase(Locale.ROOT)
+        .replaceFirst("^s3[an]:", "s3:")
+        .replaceFirst("^s?webhdfs:", "hdfs:")
+        .replaceFirst("^(?:abfs|wasb)s?:([^.]*)\\.(?:dfs|blob)\\.", "azure:$1.");
   }
 
   /** An output that an input's pattern matches would be input the next time. */

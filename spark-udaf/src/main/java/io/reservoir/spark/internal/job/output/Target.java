@@ -60,9 +60,9 @@ final class Target {
         .toList();
   }
 
-  /** Returns where the summary of a file lies. */
+  /** Returns where the summary of a file lies. Spark would not pass over a name with =. */
   Path summaryOfFile() {
-    return InputPaths.child(path.getParent(), "_" + path.getName() + ".SUMMARY");
+    return InputPaths.child(path.getParent(), "_" + path.getName().replace('=', '-') + ".SUMMARY");
   }
 
   /** Refuses to destroy anything unasked. Asked before the run, and again after it. */

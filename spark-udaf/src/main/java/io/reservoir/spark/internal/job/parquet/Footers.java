@@ -2,6 +2,7 @@ package io.reservoir.spark.internal.job.parquet;
 
 import static java.nio.charset.StandardCharsets.ISO_8859_1;
 
+import io.reservoir.spark.internal.catalyst.Lanes;
 import io.reservoir.spark.internal.job.files.InputPaths;
 import java.io.BufferedInputStream;
 import java.io.ByteArrayInputStream;
@@ -11,11 +12,15 @@ import java.io.UncheckedIOException;
 import java.net.URI;
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
+import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.Iterator;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
+import java.util.Queue;
+import java.util.concurrent.Future;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.FSDataInputStream;
 import org.apache.hadoop.fs.FileStatus;
@@ -126,37 +131,59 @@ final class Footers {
   private static List<Tuple2<String, byte[]>> read(
       Iterator<String> uris, Configuration hadoop, boolean ignoreCorrupt) throws IOException {
     Map<List<Object>, Tuple2<String, byte[]>> distinct = new LinkedHashMap<>();
-    while (uris.hasNext()) {
-      String uri = uris.next();
-      Path file = new Path(URI.create(uri));
-      var files = file.getFileSystem(hadoop);
-      FileMetaData footer;
-      try (FSDataInputStream in = files.open(file)) {
-        in.seek(start(in, files.getFileStatus(file).getLen(), file));
-        footer = withoutRows(Util.readFileMetaData(new BufferedInputStream(in), true));
-      } catch (IOException corrupt) {
-        if (ignoreCorrupt) {
-          continue;
+    try (Lanes lanes = new Lanes(Lanes.USUAL)) {
+      Queue<Tuple2<String, Future<Optional<FileMetaData>>>> ahead = new ArrayDeque<>();
+      while (uris.hasNext() || !ahead.isEmpty()) {
+        while (uris.hasNext() && ahead.size() < Lanes.USUAL) {
+          String next = uris.next();
+          ahead.add(
+              new Tuple2<>(
+                  next,
+                  lanes.start(() -> read(new Path(URI.create(next)), hadoop, ignoreCorrupt))));
         }
-        throw new IllegalArgumentException(
-            InputPaths.shown(file) + " is not a Parquet file, or is damaged", corrupt);
+        var first = ahead.remove();
+        Optional<FileMetaData> footer = Lanes.await(first._2());
+        if (footer.isPresent()) {
+          ByteArrayOutputStream bytes = new ByteArrayOutputStream();
+          Util.writeFileMetaData(footer.get(), bytes);
+          distinct.putIfAbsent(kindOf(footer.get()), new Tuple2<>(first._1(), bytes.toByteArray()));
+        }
       }
-      checkTypesAreKnown(footer, file);
-      ByteArrayOutputStream bytes = new ByteArrayOutputStream();
-      Util.writeFileMetaData(footer, bytes);
-      // Of the metadata, pandas' differs from file to file by the range of its index.
-      List<KeyValue> metadata =
-          footer.isSetKey_value_metadata() ? footer.getKey_value_metadata() : List.of();
-      List<Object> kind =
-          metadata.stream()
-              .map(
-                  pair ->
-                      pair.getKey().matches("pandas|ARROW:schema") ? pair.getKey() : (Object) pair)
-              .toList();
-      distinct.putIfAbsent(
-          List.of(footer.getSchema(), kind), new Tuple2<>(uri, bytes.toByteArray()));
     }
     return new ArrayList<>(distinct.values());
+  }
+
+  private static Optional<FileMetaData> read(Path file, Configuration hadoop, boolean ignoreCorrupt)
+      throws IOException {
+    var files = file.getFileSystem(hadoop);
+    FileMetaData footer;
+    try (FSDataInputStream in = files.open(file)) {
+      in.seek(start(in, files.getFileStatus(file).getLen(), file));
+      footer = withoutRows(Util.readFileMetaData(new BufferedInputStream(in), true));
+    } catch (IOException failure) {
+      if (ignoreCorrupt) {
+        return Optional.empty();
+      }
+      throw new IllegalArgumentException(
+          "%s is not a Parquet file, or is damaged or out of reach: %s"
+              .formatted(InputPaths.shown(file), failure.getMessage()),
+          failure);
+    }
+    checkTypesAreKnown(footer, file);
+    return Optional.of(footer);
+  }
+
+  /** Of the metadata, pandas' differs from file to file by the range of its index. */
+  private static List<Object> kindOf(FileMetaData footer) {
+    List<KeyValue> metadata =
+        footer.isSetKey_value_metadata() ? footer.getKey_value_metadata() : List.of();
+    return List.of(
+        footer.getSchema(),
+        metadata.stream()
+            .map(
+                pair ->
+                    pair.getKey().matches("pandas|ARROW:schema") ? pair.getKey() : (Object) pair)
+            .toList());
   }
 
   private static void checkTypesAreKnown(FileMetaData footer, Path file) {

@@ -24,6 +24,7 @@ import java.util.concurrent.Future;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 import org.apache.hadoop.conf.Configuration;
+import org.apache.spark.TaskContext;
 import org.apache.spark.api.java.JavaPairRDD;
 import org.apache.spark.api.java.JavaRDD;
 import org.apache.spark.api.java.JavaSparkContext;
@@ -186,6 +187,7 @@ record Fetch(
   }
 
   private List<Tuple2<Integer, byte[]>> read(Errand errand, List<UnsafeProjection> toValues) {
+    TaskContext.get().killTaskIfInterrupted();
     List<Tuple2<Integer, byte[]>> found = new ArrayList<>();
     Configuration settings = hadoop.value().value();
     try (OpenFile file = new OpenFile(errand.file.toPath(), settings);

@@ -77,8 +77,12 @@ final class FileBytes implements Closeable {
     return !"file".equals(path.toUri().getScheme());
   }
 
-  /** Starts to read some ranges, and forgets those from before. */
-  void expect(List<Range> ranges) throws IOException {
+  /**
+   * Starts to read some ranges, and forgets those from before.
+   *
+   * @param growth how many times their size they will take in memory
+   */
+  void expect(List<Range> ranges, double growth) throws IOException {
     if (!isFar) {
       return;
     }
@@ -91,10 +95,12 @@ final class FileBytes implements Closeable {
                 .map(range -> new Range(range.start, Math.min(range.end, status.getLen())))
                 .filter(range -> tail == null || !tail.range.holds(range))
                 .toList());
-    int needed = (int) Math.min(ROOM, wanted.stream().mapToLong(Range::size).sum());
+    int needed =
+        (int) Math.min(ROOM, growth * (double) wanted.stream().mapToLong(Range::size).sum());
     try {
       FREE.acquire(needed);
     } catch (InterruptedException stopped) {
+      Thread.currentThread().interrupt();
       throw new InterruptedIOException("stopped while waiting for memory");
     }
     room = needed;
@@ -108,9 +114,18 @@ final class FileBytes implements Closeable {
       in.readFully(bytes);
       bytesRead += size;
     } else if (size > 0) {
-      Span span = spanOf(new Range(position, position + size));
-      ByteBuffer held = Lanes.await(span.bytes);
-      held.get(held.position() + (int) (position - span.range.start), bytes);
+      Range wanted = new Range(position, position + size);
+      Span span = spanOf(wanted);
+      try {
+        ByteBuffer held = Lanes.await(span.bytes);
+        held.get(held.position() + (int) (position - span.range.start), bytes);
+      } catch (
+          IOException failure) { // S3 repeats a plain read that breaks off, but no vectored one.
+        if (Thread.currentThread().isInterrupted()) {
+          throw failure;
+        }
+        return readAlone(wanted).array();
+      }
     }
     return bytes;
   }

@@ -17,6 +17,7 @@ import java.util.Optional;
 import java.util.PrimitiveIterator;
 import java.util.Set;
 import java.util.TreeMap;
+import java.util.function.ToLongFunction;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 import java.util.stream.LongStream;
@@ -164,15 +165,23 @@ final class PageFeed implements Closeable {
               .map(
                   index ->
                       new FileBytes.Range(index.getOffset(), index.getOffset() + index.getLength()))
-              .toList());
+              .toList(),
+          1);
       for (var index : indexes.entrySet()) {
         places.put(index.getKey(), ChunkPages.lookUp(file.bytes, index.getValue(), rows, all));
       }
       file.bytes.expect(
           chunks.values().stream()
               .flatMap(chunk -> ChunkPages.ranges(chunk, places.get(chunk.getPath())).stream())
-              .toList());
+              .toList(),
+          1
+              + sum(ColumnChunkMetaData::getTotalUncompressedSize)
+                  / Math.max(1, sum(ColumnChunkMetaData::getTotalSize)));
       return this;
+    }
+
+    private double sum(ToLongFunction<ColumnChunkMetaData> size) {
+      return (double) chunks.values().stream().mapToLong(size).sum();
     }
 
     /** Returns for each row how many of the reader's rows to pass over first. */

@@ -34,7 +34,7 @@ class FileBytesTest {
                             start,
                             Math.min(all.length, start + random.nextInt(1 << random.nextInt(19)))))
                 .toList();
-        bytes.expect(ranges.subList(0, 6));
+        bytes.expect(ranges.subList(0, 6), 1);
         long expected = bytes.bytesRead;
         for (int i = 0; i < ranges.size(); i++) {
           Range range = ranges.get(i);

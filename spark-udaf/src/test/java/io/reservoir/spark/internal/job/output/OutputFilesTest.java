@@ -1,14 +1,16 @@
-package io.reservoir.spark.internal.job;
+package io.reservoir.spark.internal.job.output;
 
 import static io.reservoir.spark.Sparks.temporaryFolder;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import io.reservoir.spark.internal.job.Run;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.nio.file.attribute.PosixFilePermissions;
 import java.util.HexFormat;
 import java.util.List;
+import java.util.Map;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
@@ -78,5 +80,52 @@ class OutputFilesTest {
     write(input, out).lines();
     assertThat(HexFormat.of().formatHex(Files.readAllBytes(out))).startsWith(mark);
     assertThat(Run.of("sample", out, "-k", 9).out()).isEqualTo(ROWS);
+  }
+
+  @Test
+  void existingOutputStaysUnlessAWholeNewOneReplacesIt() {
+    for (Path old :
+        List.of(
+            Run.file(folder.resolve("out.csv"), "old"),
+            Run.file(folder.resolve("out/old.txt"), "old"))) {
+      Path out = old.endsWith("old.txt") ? old.getParent() : old;
+      Run.of("sample", input, "-k", 1, "--output", out).failed("exists. Pass --overwrite");
+      Run.of("sample", input, "-k", 1, "--weight", "n - 6", "--output", out, "--overwrite")
+          .failed("but got -5");
+      Run.of("sql", "SELECT 1, 2", "--output", out, "--output-format", "text", "--overwrite")
+          .failed("one column");
+      assertThat(old).hasContent("old");
+      Run.of("sample", input, "-k", 4, "--output", out, "--overwrite").lines();
+      assertThat(Run.of("sample", out, "-k", 99).lines()).hasSize(2);
+    }
+    assertThat(folder.toFile().list()).containsExactlyInAnyOrder("store", "out", "out.csv");
+  }
+
+  @Test
+  void outputThatTouchesTheInputIsAlwaysRefused() throws IOException {
+    Path link = Files.createSymbolicLink(folder.resolve("link"), input.getParent());
+    Map<List<Path>, String> clashes =
+        Map.of(
+            List.of(input, input), " is the input",
+            List.of(input, link.resolve("../store/a.csv")), " is the input",
+            List.of(link.resolve("a.csv"), input.getParent()), " holds the input",
+            List.of(input.getParent(), link.resolve("new/out")), " lies inside the input",
+            List.of(folder.resolve("store/*.csv"), folder.resolve("store/new.csv")),
+                " is the input");
+    clashes.forEach(
+        (paths, message) -> {
+          Run.of("sample", paths.get(0), "-k", 1, "--output", paths.get(1), "--overwrite")
+              .failed(message);
+          Run.of(
+                  "sql",
+                  "--table",
+                  "t=" + paths.get(0),
+                  "SELECT 1",
+                  "--output",
+                  paths.get(1),
+                  "--overwrite")
+              .failed(message);
+        });
+    assertThat(input).hasContent(ROWS);
   }
 }

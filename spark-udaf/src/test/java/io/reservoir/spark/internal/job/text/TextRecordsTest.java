@@ -1,9 +1,10 @@
-package io.reservoir.spark.internal.job;
+package io.reservoir.spark.internal.job.text;
 
 import static io.reservoir.spark.Sparks.temporaryFolder;
 import static java.util.stream.Collectors.joining;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import io.reservoir.spark.internal.job.Run;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;

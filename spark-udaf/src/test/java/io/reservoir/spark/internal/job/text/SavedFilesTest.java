@@ -1,4 +1,4 @@
-package io.reservoir.spark.internal.job;
+package io.reservoir.spark.internal.job.text;
 
 import static io.reservoir.spark.internal.job.Run.file;
 import static java.nio.charset.StandardCharsets.ISO_8859_1;
@@ -10,6 +10,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.contentOf;
 
 import io.reservoir.spark.Sparks;
+import io.reservoir.spark.internal.job.Run;
 import java.io.ByteArrayOutputStream;
 import java.io.IOException;
 import java.io.OutputStream;
