@@ -1,5 +1,6 @@
 package io.reservoir.spark.internal.job.output;
 
+import static io.reservoir.spark.Sparks.spark;
 import static io.reservoir.spark.Sparks.temporaryFolder;
 import static org.assertj.core.api.Assertions.assertThat;
 
@@ -127,5 +128,20 @@ class OutputFilesTest {
               .failed(message);
         });
     assertThat(input).hasContent(ROWS);
+  }
+
+  @Test
+  void onAClusterAFileHasItsSummaryBesideItUntilItIsReplaced() {
+    Path out = folder.resolve("out/day=1.csv");
+    System.setProperty("spark.submit.deployMode", "cluster");
+    try {
+      write(input, out, "--seed", 77).lines();
+    } finally {
+      System.clearProperty("spark.submit.deployMode");
+    }
+    assertThat(out.resolveSibling("_day-1.csv.SUMMARY")).content().containsPattern("Seed: +77");
+    assertThat(spark().read().csv(out.getParent().toString()).count()).isEqualTo(2);
+    write(input, out, "--overwrite").lines();
+    assertThat(out.getParent().toFile().list()).containsExactly("day=1.csv");
   }
 }
