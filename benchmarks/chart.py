@@ -11,7 +11,7 @@ SHAPES = 6
 
 def main() -> None:
     page = (DOCS / "performance.md").read_text("utf-8")
-    lines = page[page.index("| Shape |") :].splitlines()
+    lines = page[page.index("| Shape | Floor |") :].splitlines()
     head, _, *rows = ([cell.strip() for cell in line.split("|")] for line in lines[: SHAPES + 2])
     plt.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "reservoir"})
     figure, axes = plt.subplots(figsize=(8, 5), layout="constrained")

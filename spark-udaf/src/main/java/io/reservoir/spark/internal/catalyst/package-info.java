@@ -1,4 +1,4 @@
-/** What it takes to write Catalyst nodes in Java, for Scala 2.12 and 2.13 alike. */
+/** What it takes to use Spark's internals from Java, for Scala 2.12 and 2.13 alike. */
 @NullMarked
 package io.reservoir.spark.internal.catalyst;
 
