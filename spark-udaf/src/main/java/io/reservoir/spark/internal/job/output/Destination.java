@@ -26,6 +26,7 @@ public final class Destination {
   private final @Nullable Format format;
   private final @Nullable Compression compression;
   private final boolean isFolder;
+  private boolean isWritten;
 
   /** Checks at once what can be checked without the input. */
   public Destination(
@@ -80,6 +81,7 @@ public final class Destination {
         staging.publishFile(compression);
       }
     }
+    isWritten = true;
   }
 
   /** Writes each result into a subfolder of its name. All appear together. */
@@ -88,6 +90,7 @@ public final class Destination {
       results.forEach((name, result) -> save(result, usual, new Path(staging.folder(), name)));
       staging.publishFolder();
     }
+    isWritten = true;
   }
 
   /**
@@ -95,7 +98,7 @@ public final class Destination {
    * readers pass over.
    */
   public void saveSummary(List<String> lines) throws IOException {
-    if (target != null && !target.isStream && target.files.exists(target.path)) {
+    if (target != null && !target.isStream && isWritten) {
       try (OutputStream out =
           target.files.create(
               isFolder ? new Path(target.path, "_SUMMARY") : target.summaryOfFile(), true)) {

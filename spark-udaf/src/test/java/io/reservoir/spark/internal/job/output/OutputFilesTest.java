@@ -144,4 +144,17 @@ class OutputFilesTest {
     write(input, out, "--overwrite").lines();
     assertThat(out.getParent().toFile().list()).containsExactly("day=1.csv");
   }
+
+  @Test
+  void aRunThatWritesNothingLeavesTheSummaryOfTheOutput() {
+    Path out = folder.resolve("out");
+    System.setProperty("spark.submit.deployMode", "cluster");
+    try {
+      write(input, out, "--seed", 77).lines();
+      Run.of("sql", "DROP VIEW IF EXISTS absent", "--output", out, "--overwrite").lines();
+    } finally {
+      System.clearProperty("spark.submit.deployMode");
+    }
+    assertThat(out.resolve("_SUMMARY")).content().containsPattern("Seed: +77");
+  }
 }
