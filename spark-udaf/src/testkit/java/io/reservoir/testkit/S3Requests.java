@@ -30,11 +30,7 @@ public final class S3Requests implements ExecutionInterceptor {
             : request.rawQueryParameters().containsKey("delete")
                 ? "DELETE"
                 : request.method().name();
-    before.accept(
-        kind
-            + " "
-            + request.encodedPath()
-            + request.firstMatchingHeader("Range").map(range -> " " + range).orElse(""));
+    before.accept(kind + " " + request.encodedPath());
   }
 
   @Override

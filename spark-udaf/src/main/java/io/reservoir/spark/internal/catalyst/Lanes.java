@@ -3,6 +3,9 @@ package io.reservoir.spark.internal.catalyst;
 import java.io.IOException;
 import java.io.InterruptedIOException;
 import java.security.PrivilegedExceptionAction;
+import java.util.ArrayList;
+import java.util.Collection;
+import java.util.List;
 import java.util.concurrent.ExecutionException;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Future;
@@ -21,6 +24,27 @@ public final class Lanes implements AutoCloseable {
 
   public Lanes(int lanes) {
     threads = ThreadUtils.newDaemonFixedThreadPool(lanes, "reservoir-lane");
+  }
+
+  /** What is done with one item. */
+  public interface Work<T, R> {
+    R on(T item) throws IOException;
+  }
+
+  /** Returns the results in the items' order, or throws the first failure in that order. */
+  public static <T, R> List<R> map(int lanes, Collection<T> items, Work<T, R> work)
+      throws IOException {
+    try (Lanes own = new Lanes(lanes)) {
+      List<Future<R>> started = new ArrayList<>();
+      for (T item : items) {
+        started.add(own.start(() -> work.on(item)));
+      }
+      List<R> results = new ArrayList<>();
+      for (Future<R> each : started) {
+        results.add(await(each));
+      }
+      return results;
+    }
   }
 
   public <T> Future<T> start(PrivilegedExceptionAction<T> work) throws IOException {

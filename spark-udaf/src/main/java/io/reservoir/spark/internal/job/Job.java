@@ -117,8 +117,8 @@ abstract class Job implements Callable<Integer> {
         if (JobSession.isOnCluster()) {
           try {
             destination.saveSummary(summary);
-          } catch (
-              IOException e) { // Failing would have the cluster draw the published sample anew.
+          } catch (IOException e) {
+            // Failing would have the cluster draw the published sample anew.
             terminal.say("Note: the summary could not be stored: " + e.getMessage());
           }
         }

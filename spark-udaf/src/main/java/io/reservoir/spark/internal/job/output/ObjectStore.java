@@ -18,7 +18,6 @@ import java.util.Objects;
 import java.util.Set;
 import java.util.TreeMap;
 import java.util.TreeSet;
-import java.util.concurrent.Future;
 import java.util.concurrent.atomic.AtomicReference;
 import java.util.function.Function;
 import java.util.stream.Collectors;
@@ -84,10 +83,15 @@ final class ObjectStore {
                 .flatMap(Set::stream));
     List<Path> signs =
         folders.stream().map(folder -> new Path(folder, Listing.UNFINISHED)).toList();
-    List<Path> ownSigns = signs.stream().filter(sign -> !old.remove(sign)).toList();
+    // The signs of a run that died stay as they are, and are no part of the old output.
+    List<Path> ownSigns = signs.stream().filter(sign -> !old.contains(sign)).toList();
+    signs.forEach(old::remove);
+    Map<Path, List<Path>> oldIn = old.stream().collect(Collectors.groupingBy(Path::getParent));
     try {
       each(oldMarks.keySet(), this::delete);
-      each(ownSigns, sign -> put(sign, explanation(sign.getParent(), old)));
+      each(
+          ownSigns,
+          sign -> put(sign, explanation(oldIn.getOrDefault(sign.getParent(), List.of()))));
       each(
           sources.keySet(),
           place -> Staging.move(files, Objects.requireNonNull(sources.get(place)), place));
@@ -179,9 +183,8 @@ final class ObjectStore {
     return found;
   }
 
-  private static byte[] explanation(Path folder, Set<Path> old) {
+  private static byte[] explanation(List<Path> old) {
     return old.stream()
-        .filter(file -> file.getParent().equals(folder))
         .map(file -> file.getName() + "\n")
         .collect(
             joining(
@@ -210,26 +213,19 @@ final class ObjectStore {
   /** Takes steps side by side. After a failure it starts no more, and waits for those under way. */
   private static void each(Collection<Path> paths, Step step) throws IOException {
     AtomicReference<@Nullable Exception> failure = new AtomicReference<>();
-    try (Lanes lanes = new Lanes(Lanes.USUAL)) {
-      List<Future<Path>> steps = new ArrayList<>();
-      for (Path path : paths) {
-        steps.add(
-            lanes.start(
-                () -> {
-                  try {
-                    if (failure.get() == null) {
-                      step.take(path);
-                    }
-                  } catch (IOException | RuntimeException e) {
-                    failure.compareAndSet(null, e);
-                  }
-                  return path;
-                }));
-      }
-      for (Future<Path> each : steps) {
-        Lanes.await(each);
-      }
-    }
+    Lanes.map(
+        Lanes.USUAL,
+        paths,
+        path -> {
+          try {
+            if (failure.get() == null) {
+              step.take(path);
+            }
+          } catch (IOException | RuntimeException e) {
+            failure.compareAndSet(null, e);
+          }
+          return path;
+        });
     Exception first = failure.get();
     if (first != null) {
       throw new IOException(first.getMessage(), first);

@@ -20,7 +20,6 @@ import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.Set;
-import java.util.concurrent.Future;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 import org.apache.hadoop.conf.Configuration;
@@ -173,17 +172,9 @@ record Fetch(
   private List<Tuple2<Integer, byte[]>> readAll(
       List<Errand> errands, List<UnsafeProjection> toValues) throws IOException {
     boolean isFar = errands.stream().anyMatch(errand -> FileBytes.isFar(errand.file.toPath()));
-    try (Lanes lanes = new Lanes(isFar ? Lanes.USUAL : 1)) {
-      List<Future<List<Tuple2<Integer, byte[]>>>> reads = new ArrayList<>();
-      for (Errand errand : errands) {
-        reads.add(lanes.start(() -> read(errand, toValues)));
-      }
-      List<Tuple2<Integer, byte[]>> found = new ArrayList<>();
-      for (var read : reads) {
-        found.addAll(Lanes.await(read));
-      }
-      return found;
-    }
+    return Lanes.map(isFar ? Lanes.USUAL : 1, errands, errand -> read(errand, toValues)).stream()
+        .flatMap(List::stream)
+        .toList();
   }
 
   private List<Tuple2<Integer, byte[]>> read(Errand errand, List<UnsafeProjection> toValues) {

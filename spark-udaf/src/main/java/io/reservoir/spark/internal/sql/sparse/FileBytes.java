@@ -119,8 +119,8 @@ final class FileBytes implements Closeable {
       try {
         ByteBuffer held = Lanes.await(span.bytes);
         held.get(held.position() + (int) (position - span.range.start), bytes);
-      } catch (
-          IOException failure) { // S3 repeats a plain read that breaks off, but no vectored one.
+      } catch (IOException failure) {
+        // S3 repeats a plain read that breaks off, but no vectored one.
         if (Thread.currentThread().isInterrupted()) {
           throw failure;
         }

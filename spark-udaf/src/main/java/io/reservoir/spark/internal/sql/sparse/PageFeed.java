@@ -156,10 +156,11 @@ final class PageFeed implements Closeable {
     /** Finds the pages, and has a far store start to send them. */
     Group located() throws IOException {
       Map<ColumnPath, IndexReference> indexes = new HashMap<>();
-      chunks.forEach(
-          (path, chunk) ->
-              indexes.compute(
-                  path, (same, none) -> skips ? chunk.getOffsetIndexReference() : null));
+      for (ColumnChunkMetaData chunk : chunks.values()) {
+        if (skips && chunk.getOffsetIndexReference() != null) {
+          indexes.put(chunk.getPath(), chunk.getOffsetIndexReference());
+        }
+      }
       file.bytes.expect(
           indexes.values().stream()
               .map(

@@ -74,10 +74,11 @@ final class Survey implements Serializable {
         .distinct()
         .forEach(chunk -> scanBytes += chunk.getTotalSize());
     long request = isFar ? FileBytes.REQUEST : 0;
-    for (int i = 0;
-        i < DENSITIES;
-        i++) { // The file is opened twice, and indexes come before pages.
-      fetchCost[i] += (2 * REQUESTS_TO_OPEN + 1) * request * hit((double) groupRows, i);
+    double[] any = new double[DENSITIES];
+    for (int i = 0; i < DENSITIES; i++) {
+      any[i] = hit((double) groupRows, i);
+      // The file is opened twice, and indexes come before pages.
+      fetchCost[i] += (2 * REQUESTS_TO_OPEN + 1) * request * any[i];
     }
     for (ColumnChunkMetaData chunk : fetched) {
       int pages = pagesOf(chunk);
@@ -86,12 +87,12 @@ final class Survey implements Serializable {
       int parts = canSkip && (!isFar || chunk.getOffsetIndexReference() != null) ? pages : 1;
       long dictionary = Math.max(0, chunk.getFirstDataPageOffset() - chunk.getStartingPos());
       for (int i = 0; i < DENSITIES; i++) {
-        double any = hit((double) groupRows, i);
+
         double apart =
-            (dictionary + (dictionary > 0 ? request : 0)) * any
+            (dictionary + (dictionary > 0 ? request : 0)) * any[i]
                 + (chunk.getTotalSize() - dictionary + parts * request)
                     * hit((double) groupRows / parts, i);
-        fetchCost[i] += Math.min(apart, chunk.getTotalSize() * any);
+        fetchCost[i] += Math.min(apart, chunk.getTotalSize() * any[i]);
       }
     }
   }
