@@ -46,3 +46,15 @@ by_place = sorted(sr.sample(steady, 50, "g", seed=1).collect())
 assert check("by id", killing_once(restless, "while reading"), id="id") == by_id
 spark.conf.set("spark.reservoir.rows.maxSampleBytesInOneRow", "0")
 assert check("spread over tasks", steady) == by_place
+
+spark.conf.unset("spark.reservoir.rows.maxSampleBytesInOneRow")
+steady.write.parquet(os.path.join(markers, "table"))
+stored = spark.read.parquet(os.path.join(markers, "table"))
+scanned = sorted(sr.sample(stored, 50, "g", seed=1).collect())
+spark.udf.registerJavaFunction("halt_once", "io.reservoir.testkit.HaltOnce", "boolean")
+spark.conf.set("spark.reservoir.internal.forceSparseRead", "true")
+# The pick does not compute this column, so the executor dies as it starts to fetch.
+fetching = F.call_function("halt_once", F.lit(os.path.join(markers, "fetch")), "id")
+sparse = check("after the fetch", stored.withColumn("alive", fetching))
+assert os.path.isdir(os.path.join(markers, "fetch"))
+assert [row[:2] for row in sparse] == [tuple(row) for row in scanned]

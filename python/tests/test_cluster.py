@@ -7,6 +7,7 @@ import pandas
 import pytest
 from processes import (
     BRIEF_JVM,
+    CHECKOUT,
     EXTENSION,
     JAR,
     LOOPBACK,
@@ -84,8 +85,11 @@ def test_samples_survive_the_loss_of_executors_and_shuffle_output(submit, tmp_pa
         "spark.eventLog.rolling.enabled": "false",
     }
     job = Path(__file__).with_name("cluster_job.py")
-    run(*submit, *confs(settings), "--jars", JAR, job, tmp_path, cwd=tmp_path)
+    kit = tmp_path / "kit.jar"
+    classes = CHECKOUT / "spark-udaf/spark-4/target/test-classes"
+    run("jar", "cf", kit, "-C", classes, "io/reservoir/testkit/HaltOnce.class")
+    run(*submit, *confs(settings), "--jars", f"{JAR},{kit}", job, tmp_path, cwd=tmp_path)
     (log,) = (tmp_path / "events").glob("app-*")
     events = [json.loads(line) for line in log.read_text().splitlines()]
-    assert sum(event["Event"] == "SparkListenerExecutorRemoved" for event in events) >= 3
+    assert sum(event["Event"] == "SparkListenerExecutorRemoved" for event in events) >= 5
     assert any(event.get("Task End Reason", {}).get("Reason") == "FetchFailed" for event in events)

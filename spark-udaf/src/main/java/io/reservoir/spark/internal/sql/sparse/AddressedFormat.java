@@ -10,10 +10,10 @@ import java.io.Serializable;
 import java.io.UncheckedIOException;
 import java.util.ArrayList;
 import java.util.Arrays;
-import java.util.Collection;
 import java.util.List;
 import java.util.NavigableMap;
 import java.util.Objects;
+import java.util.Optional;
 import java.util.function.Function;
 import java.util.function.IntToLongFunction;
 import java.util.function.Supplier;
@@ -53,7 +53,18 @@ final class AddressedFormat extends ReadingFormat {
   private final ColumnPaths fetched;
   private final ColumnPaths neverNull;
 
-  AddressedFormat(FileFormat parquet, ColumnPaths fetched, ColumnPaths neverNull) {
+  private final boolean countsValues;
+
+  /**
+   * Creates the format of a pick.
+   *
+   * @param neverNull the values that the pick takes to be there without reading them
+   * @param countsValues whether a result has their count. If not, only the winners' matter, which
+   *     the fetch checks.
+   */
+  AddressedFormat(
+      FileFormat parquet, ColumnPaths fetched, ColumnPaths neverNull, boolean countsValues) {
+    this.countsValues = countsValues;
     this.parquet = parquet;
     this.fetched = fetched;
     this.neverNull = neverNull;
@@ -90,11 +101,15 @@ final class AddressedFormat extends ReadingFormat {
           try {
             OpenFile file =
                 Objects.requireNonNull(survey.footers).of(slice.toPath(), hadoop.value().value());
-            NavigableMap<Long, BlockMetaData> rowGroups = file.rowGroupsOf(slice);
-            survey(file, rowGroups.values(), pickedPaths);
+            Optional<OpenFile.RowGroups> own = file.rowGroupsOf(slice);
+            if (own.isEmpty()) {
+              survey.inDoubt = true;
+              return Scala.<ColumnarBatch>seq(List.of()).iterator();
+            }
+            survey(file, own.get(), pickedPaths);
             Batches batches = new Batches(slice, file.version, columns, folders);
             return spark == null
-                ? batches.counting(rowGroups)
+                ? batches.counting(own.get().byFirstRow())
                 : batches.reading(() -> spark.apply(slice));
           } catch (IOException e) {
             throw new UncheckedIOException(e);
@@ -107,10 +122,10 @@ final class AddressedFormat extends ReadingFormat {
     return "ParquetAddresses";
   }
 
-  private void survey(OpenFile file, Collection<BlockMetaData> rowGroups, ColumnPaths picked) {
-    survey.inDoubt |= !file.isPlain;
-    survey.addSlice(file.bytes, rowGroups.size(), !picked.paths().isEmpty());
-    for (BlockMetaData rows : rowGroups) {
+  private void survey(OpenFile file, OpenFile.RowGroups own, ColumnPaths picked) {
+    survey.inDoubt |= countsValues && !neverNull.paths().isEmpty() && !own.writer().countsNulls();
+    survey.addSlice(file.bytes, own.byFirstRow().size(), !picked.paths().isEmpty());
+    for (BlockMetaData rows : own.byFirstRow().values()) {
       List<ColumnChunkMetaData> chunks = fetched.in(rows);
       survey.fileBytes += rows.getCompressedSize();
       survey.inDoubt |= !neverNull.neverNullIn(rows) || picked.lackAFieldIn(rows);
@@ -119,7 +134,8 @@ final class AddressedFormat extends ReadingFormat {
           rows.getRowCount(),
           picked.in(rows),
           chunks,
-          chunks.stream().allMatch(chunk -> OpenFile.canSkipIn(chunk, fetched.anyRepeated())));
+          chunks.stream()
+              .allMatch(chunk -> ChunkPages.maySkipIn(chunk, fetched.anyRepeated(), own.writer())));
     }
   }
 

@@ -11,6 +11,7 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
 import org.apache.commons.lang3.reflect.MethodUtils;
+import org.apache.hadoop.conf.Configuration;
 import org.apache.spark.sql.catalyst.FileSourceOptions;
 import org.apache.spark.sql.catalyst.expressions.Alias;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
@@ -27,6 +28,7 @@ import org.apache.spark.sql.execution.datasources.HadoopFsRelation;
 import org.apache.spark.sql.execution.datasources.LogicalRelation;
 import org.apache.spark.sql.execution.datasources.parquet.ParquetFileFormat;
 import org.apache.spark.sql.internal.SQLConf;
+import org.apache.spark.sql.types.StructType;
 
 /** Projections and filters over one Parquet table that can be read sparsely. */
 record Chain(LogicalPlan top, LogicalRelation table, HadoopFsRelation files) {
@@ -35,6 +37,13 @@ record Chain(LogicalPlan top, LogicalRelation table, HadoopFsRelation files) {
   /** Features of a Delta table under which its files are plain Parquet, with all their rows. */
   private static final Set<String> HARMLESS =
       Set.of("timestampNtz", "v2Checkpoint", "vacuumProtocolCheck", "columnMapping");
+
+  /** Parquet's settings by which a scan leaves out rows, or checks files that hold no winner. */
+  private static final List<String> OF_A_WHOLE_SCAN =
+      List.of(
+          "parquet.private.read.filter.predicate",
+          "parquet.read.filter",
+          "parquet.crypto.factory.class");
 
   static Optional<Chain> of(LogicalPlan top, SQLConf conf) {
     LogicalPlan node = top;
@@ -48,9 +57,7 @@ record Chain(LogicalPlan top, LogicalRelation table, HadoopFsRelation files) {
             && files.bucketSpec().isEmpty()
             && table.output().size() == files.schema().size() // No _metadata.
             && Arrays.stream(files.schema().fieldNames())
-                .noneMatch(
-                    name ->
-                        name.matches("(?i)_reservoir_.*address|_tmp_metadata.*|__delta_internal.*"))
+                .noneMatch(name -> name.matches("(?i)_reservoir_.*address|__delta_internal.*"))
             && isPlainParquet(files.fileFormat())
             && !mayPassOverFiles(files, conf)
         ? Optional.of(new Chain(top, table, files))
@@ -60,6 +67,14 @@ record Chain(LogicalPlan top, LogicalRelation table, HadoopFsRelation files) {
   /** Returns whether an expression gives the same value for a row in the pick and in the fetch. */
   static boolean isRepeatable(Expression expression) {
     return expression.deterministic() && !expression.exists(PlanExpression.class::isInstance);
+  }
+
+  /** Returns whether a setting asks for something that only a read of every page can give. */
+  boolean needsEveryPage() {
+    Configuration hadoop =
+        files.sparkSession().sessionState().newHadoopConfWithOptions(files.options());
+    return hadoop.getBoolean("parquet.page.verify-checksum.enabled", false)
+        || OF_A_WHOLE_SCAN.stream().anyMatch(name -> hadoop.get(name) != null);
   }
 
   /** Returns an expression of the top's columns as one of the table's. */
@@ -115,10 +130,10 @@ record Chain(LogicalPlan top, LogicalRelation table, HadoopFsRelation files) {
   /** Returns a plan with only some of the top's columns, and the addresses that a format adds. */
   LogicalPlan withAddresses(AttributeSet needed, List<Attribute> addresses, FileFormat format) {
     LogicalPlan narrow = narrowed(top, needed);
-    // What a file lacks inside a list, the footers are not asked.
-    boolean anyList = ColumnPaths.of(Frames.typeOf(dataColumnsFor(needed)), true).anyRepeated();
     LogicalPlan pruned =
-        anyList ? narrow : org.apache.spark.sql.execution.datasources.SchemaPruning.apply(narrow);
+        dataColumnsFor(needed).stream().allMatch(this::readsAlikeInPart)
+            ? org.apache.spark.sql.execution.datasources.SchemaPruning.apply(narrow)
+            : narrow;
     return Trees.rewrite(
         pruned,
         node -> {
@@ -146,6 +161,18 @@ record Chain(LogicalPlan top, LogicalRelation table, HadoopFsRelation files) {
           }
           return node;
         });
+  }
+
+  /**
+   * Returns whether some fields of a column are read as they are in the whole. A pruned struct
+   * loses its default and its fields' ids, and the footers are not asked what a file lacks inside a
+   * list.
+   */
+  private boolean readsAlikeInPart(Attribute column) {
+    return !(column.dataType() instanceof StructType
+            && (column.metadata().contains("EXISTS_DEFAULT")
+                || table.conf().parquetFieldIdReadEnabled()))
+        && !ColumnPaths.of(Frames.typeOf(List.of(column)), true).anyRepeated();
   }
 
   private static LogicalPlan narrowed(LogicalPlan node, AttributeSet needed) {

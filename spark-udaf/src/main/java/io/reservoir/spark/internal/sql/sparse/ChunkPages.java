@@ -5,9 +5,9 @@ import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
-import java.util.Arrays;
 import java.util.List;
 import java.util.Queue;
+import java.util.regex.Pattern;
 import org.apache.parquet.bytes.BytesInput;
 import org.apache.parquet.column.Encoding;
 import org.apache.parquet.column.EncodingStats;
@@ -20,10 +20,8 @@ import org.apache.parquet.compression.CompressionCodecFactory.BytesInputDecompre
 import org.apache.parquet.format.DataPageHeader;
 import org.apache.parquet.format.DataPageHeaderV2;
 import org.apache.parquet.format.PageHeader;
-import org.apache.parquet.format.PageLocation;
 import org.apache.parquet.format.Util;
 import org.apache.parquet.hadoop.metadata.ColumnChunkMetaData;
-import org.apache.parquet.internal.hadoop.metadata.IndexReference;
 import org.jspecify.annotations.Nullable;
 
 /** The pages of one column chunk that hold some rows, and its dictionary if they need it. */
@@ -31,12 +29,22 @@ final class ChunkPages implements PageReader {
   /** Enough for a header, unless it has long statistics. */
   private static final int USUAL_HEADER = 256;
 
+  /**
+   * In any other, Spark fails to skip, or starts the page again and gives wrong values. It does the
+   * latter in DELTA_BINARY_PACKED before 4.3.
+   */
+  private static final Pattern SKIPPABLE =
+      Pattern.compile(
+          "PLAIN|\\w+_DICTIONARY|RLE|BIT_PACKED|BYTE_STREAM_SPLIT"
+              + (org.apache.spark.package$.MODULE$.SPARK_VERSION().matches("3\\..*|4\\.[012]\\..*")
+                  ? ""
+                  : "|DELTA_BINARY_PACKED"));
+
   private final FileBytes file;
   private final ColumnChunkMetaData chunk;
   private final BytesInputDecompressor decompressor;
   private final Queue<Page> pages = new ArrayDeque<>();
-  private final long end;
-  private final long values;
+  private long values;
 
   /** A page that has not been read: its header, where its body starts, and its rows. */
   private record Page(PageHeader header, long body, long firstRow, int rows) {
@@ -58,29 +66,40 @@ final class ChunkPages implements PageReader {
     }
   }
 
-  /** Where a page lies, and its rows. */
-  record Place(int number, FileBytes.Range range, long firstRow, int rows) {}
-
-  /** Finds the pages of some rows, which are in order, or without any, all pages. */
-  ChunkPages(
-      FileBytes file,
-      ColumnChunkMetaData chunk,
-      long @Nullable [] rows,
-      @Nullable List<Place> places,
-      BytesInputDecompressor decompressor)
-      throws IOException {
+  /** Has no pages until some are found. */
+  ChunkPages(FileBytes file, ColumnChunkMetaData chunk, BytesInputDecompressor decompressor) {
     this.file = file;
     this.chunk = chunk;
     this.decompressor = decompressor;
-    this.end = chunk.getStartingPos() + chunk.getTotalSize();
-    if (places != null) {
-      for (Place place : places) {
-        pages.add(pageAt(place.range.start(), place.firstRow, place.rows));
+  }
+
+  /**
+   * Returns whether, by its footer, Spark can be given only some pages of a chunk. It must know
+   * each page's first row, which a header does not tell for lists, and be able to skip within a
+   * page.
+   */
+  static boolean maySkipIn(ColumnChunkMetaData chunk, boolean isRepeated, Writer writer) {
+    return (!isRepeated || (chunk.getOffsetIndexReference() != null && writer.startsPagesAtRows()))
+        && chunk.getEncodings().stream().allMatch(ChunkPages::isSkippable);
+  }
+
+  /**
+   * Finds the pages of some rows: at their places, if the headers there agree, or else from header
+   * to header. Returns whether that gave pages in which Spark can skip.
+   */
+  boolean find(long[] rows, @Nullable List<PageIndex.Place> places, boolean isRepeated)
+      throws IOException {
+    if (places == null || !findAt(places, isRepeated)) {
+      if (isRepeated) {
+        return false;
       }
-    } else {
       walk(rows);
     }
-    values = pages.stream().mapToLong(Page::values).sum();
+    return pages.stream().map(Page::encoding).allMatch(ChunkPages::isSkippable);
+  }
+
+  void findAll() throws IOException {
+    walk(null);
   }
 
   int pagesToRead() {
@@ -100,6 +119,10 @@ final class ChunkPages implements PageReader {
       }
       Page page = pageAt(chunk.getStartingPos(), 0, 0);
       var header = page.header.getDictionary_page_header();
+      if (header == null) {
+        throw new IOException(
+            "the column " + chunk.getPath() + " does not start with its dictionary");
+      }
       return new DictionaryPage(
           unpacked(body(page), 0, page), header.getNum_values(), encodingOf(header.getEncoding()));
     } catch (IOException e) {
@@ -119,36 +142,14 @@ final class ChunkPages implements PageReader {
     }
   }
 
-  /** Returns the places of the pages of some rows, by a chunk's offset index. */
-  static List<Place> lookUp(FileBytes file, IndexReference index, long[] rows, long rowCount)
-      throws IOException {
-    List<PageLocation> all =
-        Util.readOffsetIndex(
-                new ByteArrayInputStream(file.read(index.getOffset(), index.getLength())))
-            .getPage_locations();
-    List<Place> places = new ArrayList<>();
-    for (int i = 0; i < all.size(); i++) {
-      PageLocation page = all.get(i);
-      long first = page.getFirst_row_index();
-      long next = i + 1 < all.size() ? all.get(i + 1).getFirst_row_index() : rowCount;
-      if (anyBetween(rows, first, next)) {
-        places.add(
-            new Place(
-                i,
-                range(page.getOffset(), page.getCompressed_page_size()),
-                first,
-                (int) (next - first)));
-      }
-    }
-    return places;
-  }
-
   /** Returns the bytes that reading some pages is likely to take, or without places, all pages. */
-  static List<FileBytes.Range> ranges(ColumnChunkMetaData chunk, @Nullable List<Place> places) {
+  static List<FileBytes.Range> ranges(
+      ColumnChunkMetaData chunk, @Nullable List<PageIndex.Place> places) {
     if (places == null) {
       return List.of(range(chunk.getStartingPos(), chunk.getTotalSize()));
     }
-    List<FileBytes.Range> ranges = new ArrayList<>(places.stream().map(Place::range).toList());
+    List<FileBytes.Range> ranges = new ArrayList<>();
+    places.forEach(place -> ranges.add(range(place.start(), place.size())));
     EncodingStats counts = chunk.getEncodingStats();
     // A writer gives a dictionary up for good, so its pages come first.
     int byDictionary =
@@ -159,7 +160,7 @@ final class ChunkPages implements PageReader {
                 .mapToInt(counts::getNumDataPagesEncodedAs)
                 .sum();
     long dictionary = chunk.getFirstDataPageOffset() - chunk.getStartingPos();
-    if (dictionary > 0 && places.stream().anyMatch(place -> place.number < byDictionary)) {
+    if (dictionary > 0 && places.stream().anyMatch(place -> place.number() < byDictionary)) {
       ranges.add(range(chunk.getStartingPos(), dictionary));
     }
     return ranges;
@@ -170,25 +171,50 @@ final class ChunkPages implements PageReader {
     return new FileBytes.Range(start, start + size + USUAL_HEADER);
   }
 
+  private boolean findAt(List<PageIndex.Place> places, boolean isRepeated) throws IOException {
+    for (PageIndex.Place place : places) {
+      Page page;
+      try {
+        page = pageAt(place.start(), place.firstRow(), (int) place.rows());
+      } catch (IOException noHeader) { // A failure to read comes again on the other way.
+        return false;
+      }
+      boolean hasItsRows =
+          page.header.isSetData_page_header_v2()
+              ? page.header.getData_page_header_v2().getNum_rows() == place.rows()
+              : isRepeated ? page.values() >= place.rows() : page.values() == place.rows();
+      if (!hasItsRows || page.end() != place.start() + place.size()) {
+        return false;
+      }
+      add(page);
+    }
+    return true;
+  }
+
+  private void add(Page page) {
+    pages.add(page);
+    values += page.values();
+  }
+
+  private static boolean isSkippable(Encoding encoding) {
+    return SKIPPABLE.matcher(encoding.name()).matches();
+  }
+
   /** Goes from header to header. In a column without lists, each value is a row. */
   private void walk(long @Nullable [] rows) throws IOException {
+    pages.clear();
+    values = 0;
     long first = 0;
     for (long at = chunk.getStartingPos();
         first < chunk.getValueCount() && (rows == null || first <= rows[rows.length - 1]); ) {
       Page page = pageAt(at, first, 0);
       long next = first + page.values();
-      if (rows == null ? next > first : anyBetween(rows, first, next)) {
-        pages.add(new Page(page.header, page.body, first, page.values()));
+      if (rows == null ? next > first : PageIndex.anyBetween(rows, first, next)) {
+        add(new Page(page.header, page.body, first, page.values()));
       }
       first = next;
       at = page.end();
     }
-  }
-
-  private static boolean anyBetween(long[] rows, long from, long to) {
-    int found = Arrays.binarySearch(rows, from);
-    int at = found < 0 ? -found - 1 : found;
-    return at < rows.length && rows[at] < to;
   }
 
   private Page pageAt(long position, long firstRow, int rows) throws IOException {
@@ -200,7 +226,7 @@ final class ChunkPages implements PageReader {
         PageHeader header = Util.readPageHeader(in);
         return new Page(header, position + bytes.length - in.available(), firstRow, rows);
       } catch (IOException maybeCutShort) {
-        if (position + size >= end) {
+        if (position + size >= chunk.getStartingPos() + chunk.getTotalSize()) {
           throw maybeCutShort;
         }
       }

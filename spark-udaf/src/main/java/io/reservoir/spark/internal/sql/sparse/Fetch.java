@@ -56,8 +56,13 @@ record Fetch(
     Counters counters)
     implements Serializable {
 
-  /** What the tasks have read. */
-  record Counters(LongAccumulator bytesRead, LongAccumulator pagesRead) implements Serializable {}
+  /**
+   * What the tasks have read.
+   *
+   * @param nulls the winners that have no value, though their file's statistics deny that
+   */
+  record Counters(LongAccumulator bytesRead, LongAccumulator pagesRead, LongAccumulator nulls)
+      implements Serializable {}
 
   /** A row that a group's sample needs. */
   private record Need(int group, int sample, int entry, Address address) implements Serializable {}
@@ -186,6 +191,7 @@ record Fetch(
       checkUnchanged(file.version, errand);
       long footer = file.bytes.bytesRead; // Spark's reader reads it too.
 
+      long nulls = 0;
       var spark = open.apply(errand.file);
       try (Closeable unused = (Closeable) spark) {
         Iterator<InternalRow> rows =
@@ -198,17 +204,18 @@ record Fetch(
           row = need.address.row() == at ? row : rows.next();
           at = need.address.row();
           synchronized (toValues) { // A user's function expects one thread.
+            UnsafeRow value = toValues.get(need.sample).apply(row);
+            nulls += value.isNullAt(0) ? 1 : 0;
             found.add(
                 new Tuple2<>(
-                    need.group,
-                    Utils.serialize(
-                        new Found(need.sample, need.entry, toValues.get(need.sample).apply(row)))));
+                    need.group, Utils.serialize(new Found(need.sample, need.entry, value))));
           }
         }
       }
       synchronized (counters) {
         counters.bytesRead.add(footer + file.bytes.bytesRead);
         counters.pagesRead.add(feed.pagesRead);
+        counters.nulls.add(nulls);
       }
       return found;
     } catch (IOException e) {
@@ -241,12 +248,6 @@ record Fetch(
       Found each = Utils.deserialize(bytes, Found.class.getClassLoader());
       KeyedReservoir<byte[]> from = picked.get(each.sample);
       Items items = layout.states().get(each.sample).ofValues().items();
-      if (each.value.isNullAt(0)) {
-        throw new IllegalStateException(
-            "a Parquet file has a NULL that its statistics deny. Set "
-                + SparsePlanner.ENABLED
-                + " to false");
-      }
       states
           .get(each.sample)
           .offer(

@@ -8,43 +8,39 @@ import java.io.Closeable;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
-import java.util.Collections;
-import java.util.EnumSet;
-import java.util.List;
 import java.util.NavigableMap;
-import java.util.Set;
+import java.util.Optional;
 import java.util.TreeMap;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.Path;
-import org.apache.parquet.column.Encoding;
-import org.apache.parquet.format.Util;
+import org.apache.parquet.HadoopReadOptions;
 import org.apache.parquet.format.converter.ParquetMetadataConverter;
 import org.apache.parquet.hadoop.metadata.BlockMetaData;
-import org.apache.parquet.hadoop.metadata.ColumnChunkMetaData;
+import org.apache.parquet.hadoop.metadata.FileMetaData.EncryptionType;
+import org.apache.parquet.hadoop.metadata.ParquetMetadata;
 import org.apache.spark.sql.execution.datasources.PartitionedFile;
 
 /** A Parquet file and its footer. */
 final class OpenFile implements Closeable {
   private static final int TRAILER = 8;
 
-  /** Spark fails to skip in these, or before 4.3, starts the page again and gives wrong values. */
-  private static final Set<Encoding> UNSKIPPABLE =
-      org.apache.spark.package$.MODULE$.SPARK_VERSION().matches("3\\..*|4\\.[012]\\..*")
-          ? EnumSet.of(
-              Encoding.DELTA_BYTE_ARRAY,
-              Encoding.DELTA_LENGTH_BYTE_ARRAY,
-              Encoding.DELTA_BINARY_PACKED)
-          : EnumSet.of(Encoding.DELTA_BYTE_ARRAY, Encoding.DELTA_LENGTH_BYTE_ARRAY);
-
   final FileBytes bytes;
   final long version;
 
-  /** Each row group, under the number of its first row. None if the file is encrypted. */
-  final NavigableMap<Long, BlockMetaData> rowGroups = new TreeMap<>();
+  /** Empty if the file is no Parquet, or its footer is encrypted. */
+  private final byte[] footer;
 
-  final boolean isPlain;
+  private final Configuration hadoop;
+
+  /**
+   * Some of a file's row groups.
+   *
+   * @param byFirstRow each under the number of its first row in the file
+   */
+  record RowGroups(NavigableMap<Long, BlockMetaData> byFirstRow, Writer writer) {}
 
   OpenFile(Path path, Configuration hadoop) throws IOException {
+    this.hadoop = hadoop;
     bytes = new FileBytes(path, hadoop);
     long length = bytes.status.getLen();
     try {
@@ -57,45 +53,39 @@ final class OpenFile implements Closeable {
           ISO_8859_1.decode(trailer).toString().equals("PAR1")
               && size > 0
               && size <= length - TRAILER;
-      byte[] stored = isMarked ? bytes.read(length - TRAILER - size, size) : new byte[0];
-      version = Ids.ofBytes(Ids.start(bytes.status.getModificationTime()), stored);
-      var footer = isMarked ? Util.readFileMetaData(new ByteArrayInputStream(stored)) : null;
-      isPlain = footer != null && !footer.isSetEncryption_algorithm();
-      long first = 0;
-      for (BlockMetaData rows :
-          isPlain
-              ? new ParquetMetadataConverter().fromParquetMetadata(footer).getBlocks()
-              : List.<BlockMetaData>of()) {
-        if (rows.getRowCount() > 0) {
-          rowGroups.put(first, rows);
-          first += rows.getRowCount();
-        }
-      }
+      footer = isMarked ? bytes.read(length - TRAILER - size, size) : new byte[0];
+      version = Ids.ofBytes(Ids.start(bytes.status.getModificationTime()), footer);
     } catch (IOException | RuntimeException failure) {
       bytes.close();
       throw failure;
     }
   }
 
-  /** Returns the row groups that Parquet gives to a slice: those whose middle lies in it. */
-  NavigableMap<Long, BlockMetaData> rowGroupsOf(PartitionedFile slice) {
-    NavigableMap<Long, BlockMetaData> own = new TreeMap<>(rowGroups);
-    own.values()
-        .removeIf(
-            rows -> {
-              long middle = rows.getStartingPos() + rows.getCompressedSize() / 2 - slice.start();
-              return middle < 0 || middle >= slice.length();
-            });
-    return own;
+  /** Returns the row groups that Parquet's own rule gives to a slice, unless they are encrypted. */
+  Optional<RowGroups> rowGroupsOf(PartitionedFile slice) throws IOException {
+    return rowGroups(ParquetMetadataConverter.range(slice.start(), slice.start() + slice.length()));
   }
 
-  /**
-   * Returns whether Spark can be given only some pages of a chunk. It must know each page's first
-   * row, which a header does not tell for lists, and be able to skip values within a page.
-   */
-  static boolean canSkipIn(ColumnChunkMetaData chunk, boolean isRepeated) {
-    return (chunk.getOffsetIndexReference() != null || !isRepeated)
-        && Collections.disjoint(chunk.getEncodings(), UNSKIPPABLE);
+  RowGroups allRowGroups() throws IOException {
+    return rowGroups(ParquetMetadataConverter.NO_FILTER).orElseThrow();
+  }
+
+  private Optional<RowGroups> rowGroups(ParquetMetadataConverter.MetadataFilter filter)
+      throws IOException {
+    if (footer.length == 0) {
+      return Optional.empty();
+    }
+    ParquetMetadata read =
+        new ParquetMetadataConverter(HadoopReadOptions.builder(hadoop).build())
+            .readParquetMetadata(new ByteArrayInputStream(footer), filter);
+    if (read.getFileMetaData().getEncryptionType() != EncryptionType.UNENCRYPTED) {
+      return Optional.empty();
+    }
+    NavigableMap<Long, BlockMetaData> byFirstRow = new TreeMap<>();
+    read.getBlocks().stream()
+        .filter(rows -> rows.getRowCount() > 0)
+        .forEach(rows -> byFirstRow.put(rows.getRowIndexOffset(), rows));
+    return Optional.of(new RowGroups(byFirstRow, Writer.of(read.getFileMetaData().getCreatedBy())));
   }
 
   @Override

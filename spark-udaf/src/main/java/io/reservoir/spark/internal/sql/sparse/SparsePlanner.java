@@ -57,6 +57,7 @@ public final class SparsePlanner {
   private final List<Expression> values = new ArrayList<>();
   private final List<List<String>> neverNull = new ArrayList<>();
   private long leastWinners;
+  private boolean countsValues;
 
   private SparsePlanner(Chain chain, SQLConf conf) {
     this.chain = chain;
@@ -172,7 +173,11 @@ public final class SparsePlanner {
         Frames.joined(
             Frames.joined(Frames.typeOf(fetched), picked), chain.files().partitionSchema());
     if (!ParquetUtils.isBatchReadSupportedForSchema(conf, read)
-        || !(isForced() || mayPay(Frames.typeOf(fetched), picked))) {
+        || picked.exists(
+            column ->
+                column.name().equalsIgnoreCase(ParquetFileFormat.ROW_INDEX_TEMPORARY_COLUMN_NAME()))
+        || !(isForced() || mayPay(Frames.typeOf(fetched), picked))
+        || chain.needsEveryPage()) {
       return Optional.empty();
     }
     boolean byCase = conf.caseSensitiveAnalysis();
@@ -180,7 +185,8 @@ public final class SparsePlanner {
         new AddressedFormat(
             chain.files().fileFormat(),
             ColumnPaths.of(Frames.typeOf(fetched), byCase),
-            new ColumnPaths(neverNull, byCase, false));
+            new ColumnPaths(neverNull, byCase, false),
+            countsValues);
     LogicalPlan rows = chain.withAddresses(needed, List.of(address, flipped), format);
     List<Attribute> output = Scala.list(scan.output());
     checks.forEach(check -> output.add(Trees.attribute("flipped", DataTypes.BinaryType, true)));
@@ -218,6 +224,7 @@ public final class SparsePlanner {
             : null;
     if (path != null) {
       neverNull.add(path);
+      countsValues |= sample.function().spec().isSketch();
     }
     return sample.with(
         address,

@@ -64,12 +64,7 @@ public final class SparseSampleExec extends SparkPlan implements CaseClass {
       return scan.execute();
     }
     Layout layout = work.layout();
-    Picked picked =
-        Picked.read(
-            picks(rows, Long.MAX_VALUE)
-                .treeReduce(
-                    (a, b) -> Picked.read(a).plus(Picked.read(b), layout).bytes(),
-                    partitions > 200 ? 3 : 1));
+    Picked picked = picks(rows, Long.MAX_VALUE).merged();
     Survey survey = picked.survey();
     Map<Long, PartitionedFile> files = files();
     if (!picked.isSure(layout) || files == null) {
@@ -80,16 +75,22 @@ public final class SparseSampleExec extends SparkPlan implements CaseClass {
         && survey.fetchCost(winners / (double) survey.rows) > 2 * WORTHWHILE * survey.scanCost()) {
       return scan.execute();
     }
-    counter("winners").add((long) winners);
 
     List<UnsafeRow> groups = Objects.requireNonNull(picked.groups());
     JavaSparkContext spark = JavaSparkContext.fromSparkContext(sparkContext());
     Fetch.Counters read =
-        new Fetch.Counters(sparkContext().longAccumulator(), sparkContext().longAccumulator());
+        new Fetch.Counters(
+            sparkContext().longAccumulator(),
+            sparkContext().longAccumulator(),
+            sparkContext().longAccumulator());
     RDD<InternalRow> result =
         groups.isEmpty()
             ? spark.<InternalRow>emptyRDD().rdd()
             : work.fetch(session(), read).run(groups, files, 4 * spark.defaultParallelism(), spark);
+    if (read.nulls().value() > 0) {
+      return scan.execute();
+    }
+    counter("winners").add((long) winners);
     long bytes = survey.footerBytes + survey.pickBytes + read.bytesRead().value();
     counter("bytesRead").add(bytes);
     counter("pagesRead").add(read.pagesRead().value());
@@ -111,6 +112,7 @@ public final class SparseSampleExec extends SparkPlan implements CaseClass {
     List<Picked> probes =
         Arrays.stream(
                 picks(rows, ROWS_OF_A_PROBE)
+                    .toJavaRDD()
                     .collectPartitions(IntStream.of(0, partitions / 2).distinct().toArray()))
             .map(one -> Picked.read(one.get(0)))
             .toList();
@@ -137,8 +139,8 @@ public final class SparseSampleExec extends SparkPlan implements CaseClass {
             < WORTHWHILE * survey.scanCost();
   }
 
-  private JavaRDD<byte[]> picks(JavaRDD<InternalRow> rows, long rowsToLookAt) {
-    return new Picks(rows.rdd(), work.layout(), work.format().survey, rowsToLookAt).toJavaRDD();
+  private Picks picks(JavaRDD<InternalRow> rows, long rowsToLookAt) {
+    return new Picks(rows.rdd(), work.layout(), work.format().survey, rowsToLookAt);
   }
 
   private Stream<PartitionedFile> slices() {

@@ -42,7 +42,7 @@ class SparseReadTest {
           "SELECT reservoir_sample(s, 300, 3, replace => true) FILTER (WHERE even), reservoir_sample(nested, 4, 4), reservoir_sample(pair.text, 2, 5) FROM T GROUP BY pair.key",
           "SELECT few, reservoir_sketch_agg(struct(s, m), 5, 6, id => id) FROM (SELECT *, id + 1 AS next FROM T) WHERE next % 2 = 0 GROUP BY few");
 
-  private static String table(String options, String... settings) {
+  static String table(String options, String... settings) {
     String folder = temporaryFolder().resolve("table").toString();
     String view = "sparse_" + Math.floorMod(folder.hashCode(), Integer.MAX_VALUE);
     var writer = spark().sql("SELECT " + COLUMNS + " FROM range(0, 6000, 1, 2)").write();
@@ -116,7 +116,7 @@ class SparseReadTest {
         slices);
   }
 
-  private static long winners(String query) {
+  static long winners(String query) {
     return sparsely(() -> spark().sql(query), "winners");
   }
 
