@@ -24,6 +24,7 @@ class ArchitectureTest {
           "core.internal",
           "core",
           "catalyst",
+          "iceberg",
           "sql.value",
           "sql.sketch",
           "sql.aggregate",

@@ -3,6 +3,7 @@ package io.reservoir.spark.internal.rows;
 import io.reservoir.spark.internal.catalyst.Scala;
 import io.reservoir.spark.internal.catalyst.SparkLine;
 import io.reservoir.spark.internal.catalyst.UnaryPlan;
+import io.reservoir.spark.internal.iceberg.IcebergScan;
 import io.reservoir.spark.internal.sql.plan.MicroBatches;
 import java.util.List;
 import org.apache.spark.sql.Dataset;
@@ -46,6 +47,7 @@ public final class RowStepNode extends UnaryPlan {
       if (!(plan instanceof RowStepNode node)) {
         return Scala.seq(List.of());
       }
+      IcebergScan.settleAll(node.child);
       RowStep step = node.step.perBatch(MicroBatches.mayReach(node.child, spark));
       return Scala.seq(List.of(new RowStepExec(step, node.output(), planLater(node.child))));
     }

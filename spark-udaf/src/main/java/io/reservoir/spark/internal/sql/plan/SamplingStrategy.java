@@ -4,6 +4,7 @@ import io.reservoir.spark.internal.catalyst.JavaAggregate.Offsets;
 import io.reservoir.spark.internal.catalyst.Scala;
 import io.reservoir.spark.internal.catalyst.Settings;
 import io.reservoir.spark.internal.catalyst.Trees;
+import io.reservoir.spark.internal.iceberg.IcebergScan;
 import io.reservoir.spark.internal.sql.aggregate.SampleAggregate;
 import io.reservoir.spark.internal.sql.aggregate.TypedSampling;
 import io.reservoir.spark.internal.sql.fastpath.PartialSampleExec;
@@ -127,6 +128,7 @@ public final class SamplingStrategy extends SparkStrategy {
 
   private SparkPlan numbering(Project project) {
     LogicalPlan input = project.child();
+    IcebergScan.settleAll(input);
     boolean perBatch = MicroBatches.mayReach(input, spark);
     Project placed =
         (Project)
