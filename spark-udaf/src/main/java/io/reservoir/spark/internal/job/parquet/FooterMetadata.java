@@ -12,6 +12,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.function.Consumer;
+import java.util.function.UnaryOperator;
 import org.apache.arrow.vector.ipc.ReadChannel;
 import org.apache.arrow.vector.ipc.WriteChannel;
 import org.apache.arrow.vector.ipc.message.MessageSerializer;
@@ -30,6 +31,10 @@ final class FooterMetadata {
 
   private static final String ARROW_SCHEMA = "ARROW:schema";
 
+  /** What Petastorm and Hudi keep of the row groups and keys of the one file. */
+  private static final String OF_ITS_ROWS =
+      "dataset-toolkit\\.(num_row_groups_per_file|rowgroups_index).*|hoodie_m(in|ax)_record_key|.*hoodie.*bloom.*|org\\.apache\\.hudi\\.bloomfilter";
+
   private FooterMetadata() {}
 
   /**
@@ -37,13 +42,15 @@ final class FooterMetadata {
    *
    * @param schema the columns of the input's files
    * @param columns those as Spark has read them, and then any added ones
+   * @param ofPandas makes pandas' metadata true of the sample
    */
   static Map<String, String> of(
       List<Footers.Footer> footers,
       MessageType schema,
       StructType columns,
       boolean anyRaw,
-      Consumer<String> notes) {
+      Consumer<String> notes,
+      UnaryOperator<String> ofPandas) {
     Map<String, String> metadata = new LinkedHashMap<>();
     for (Footers.Footer footer : footers) {
       footer
@@ -64,19 +71,27 @@ final class FooterMetadata {
       metadata.put(SPARK_VERSION, org.apache.spark.package$.MODULE$.SPARK_VERSION());
     }
     metadata.remove("writer.model.name"); // Parquet's writer sets it.
+    metadata.keySet().removeIf(key -> key.matches(OF_ITS_ROWS));
+    String pandas = metadata.get(RangeIndex.KEY);
+    metadata.computeIfPresent(RangeIndex.KEY, (key, old) -> ofPandas.apply(old));
     if (columns.size() > schema.getFieldCount()
+        || !Objects.equals(pandas, metadata.get(RangeIndex.KEY))
         || footers.stream().anyMatch(footer -> !footer.schema().equals(schema))) {
       metadata.keySet().removeAll(List.of("parquet.avro.schema", "avro.schema"));
       metadata.computeIfPresent(SPARK_SCHEMA, (key, old) -> anyRaw ? null : columns.json());
       metadata.computeIfPresent(
-          ARROW_SCHEMA, (key, old) -> arrowSchema(old, footers, schema, columns));
+          ARROW_SCHEMA, (key, old) -> arrowSchema(old, footers, schema, columns, ofPandas));
     }
     return metadata;
   }
 
   /** pyarrow takes zones, durations and categories from it, but only if it has every column. */
   private static @Nullable String arrowSchema(
-      String first, List<Footers.Footer> footers, MessageType schema, StructType columns) {
+      String first,
+      List<Footers.Footer> footers,
+      MessageType schema,
+      StructType columns,
+      UnaryOperator<String> ofPandas) {
     try {
       Map<String, Field> known = new HashMap<>();
       for (Footers.Footer footer : footers) {
@@ -94,10 +109,11 @@ final class FooterMetadata {
       for (StructField column : columns.fields()) {
         fields.add(known.computeIfAbsent(column.name(), FooterMetadata::plainField));
       }
+      Map<String, String> own = new LinkedHashMap<>(decode(first).getCustomMetadata());
+      own.computeIfPresent(RangeIndex.KEY, (key, old) -> ofPandas.apply(old));
       ByteArrayOutputStream bytes = new ByteArrayOutputStream();
       MessageSerializer.serialize(
-          new WriteChannel(Channels.newChannel(bytes)),
-          new Schema(fields, decode(first).getCustomMetadata()));
+          new WriteChannel(Channels.newChannel(bytes)), new Schema(fields, own));
       return Base64.getEncoder().encodeToString(bytes.toByteArray());
     } catch (IOException | RuntimeException newerThanThisArrow) {
       return null;

@@ -4,22 +4,26 @@ import static java.nio.charset.StandardCharsets.ISO_8859_1;
 
 import io.reservoir.spark.internal.catalyst.Lanes;
 import io.reservoir.spark.internal.job.files.InputPaths;
+import io.reservoir.spark.internal.job.files.Listing;
 import java.io.BufferedInputStream;
 import java.io.ByteArrayInputStream;
 import java.io.ByteArrayOutputStream;
 import java.io.IOException;
+import java.io.Serializable;
 import java.io.UncheckedIOException;
 import java.net.URI;
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
+import java.util.HashMap;
 import java.util.Iterator;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.Queue;
+import java.util.TreeMap;
 import java.util.concurrent.Future;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.FSDataInputStream;
@@ -35,6 +39,8 @@ import org.apache.parquet.schema.MessageType;
 import org.apache.spark.api.java.JavaSparkContext;
 import org.apache.spark.sql.SparkSession;
 import org.apache.spark.util.SerializableConfiguration;
+import org.apache.spark.util.Utils;
+import org.jspecify.annotations.Nullable;
 import scala.Tuple2;
 
 /** Reads what Parquet files say of their columns. */
@@ -49,8 +55,20 @@ final class Footers {
   /** The schema and metadata of a file, and of all others that have the same. */
   record Footer(Path file, MessageType schema, Map<String, String> metadata) {}
 
-  /** Returns the footers that differ, in the order of the files. Many files are read in tasks. */
-  static List<Footer> distinct(
+  /**
+   * What the files say.
+   *
+   * @param distinct the footers that differ, in the order of the files
+   * @param indexes those of pandas, by their files' addresses
+   */
+  record Found(List<Footer> distinct, Map<String, RangeIndex> indexes) {}
+
+  /** What a task has found: the bytes of distinct footers under their files, and the indexes. */
+  private record Read(List<Tuple2<String, byte[]>> footers, Map<String, RangeIndex> indexes)
+      implements Serializable {}
+
+  /** Reads the footers: many of them in tasks. */
+  static Found of(
       List<FileStatus> files, SparkSession spark, Configuration hadoop, boolean ignoreCorrupt)
       throws IOException {
     List<String> uris =
@@ -58,26 +76,35 @@ final class Footers {
             .filter(file -> file.getLen() > 0)
             .map(file -> file.getPath().toUri().toString())
             .toList();
-    List<Tuple2<String, byte[]>> read;
+    List<Read> read;
     if (uris.size() <= FILES_FOR_THE_DRIVER) {
-      read = read(uris.iterator(), hadoop, ignoreCorrupt);
+      read = List.of(read(uris.iterator(), hadoop, ignoreCorrupt));
     } else {
       SerializableConfiguration shared = new SerializableConfiguration(hadoop);
       read =
           JavaSparkContext.fromSparkContext(spark.sparkContext())
               .parallelize(
                   uris, Math.min(uris.size(), 2 * spark.sparkContext().defaultParallelism()))
-              .mapPartitions(some -> read(some, shared.value(), ignoreCorrupt).iterator())
-              .collect();
+              .mapPartitions(
+                  some ->
+                      List.of(Utils.serialize(read(some, shared.value(), ignoreCorrupt)))
+                          .iterator())
+              .collect()
+              .stream()
+              .map(bytes -> Utils.<Read>deserialize(bytes, Read.class.getClassLoader()))
+              .toList();
     }
     List<Footer> footers = new ArrayList<>();
-    for (Tuple2<String, byte[]> each : read) {
+    Map<String, RangeIndex> indexes = new TreeMap<>();
+    read.forEach(some -> indexes.putAll(some.indexes));
+    for (Tuple2<String, byte[]> each :
+        read.stream().flatMap(some -> some.footers.stream()).toList()) {
       var parsed = parse(Util.readFileMetaData(new ByteArrayInputStream(each._2())));
       footers.add(
           new Footer(
               new Path(URI.create(each._1())), parsed.getSchema(), parsed.getKeyValueMetaData()));
     }
-    return footers;
+    return new Found(footers, indexes);
   }
 
   /** Returns the schema and metadata of a footer. */
@@ -128,9 +155,10 @@ final class Footers {
     private static final long serialVersionUID = 1;
   }
 
-  private static List<Tuple2<String, byte[]>> read(
-      Iterator<String> uris, Configuration hadoop, boolean ignoreCorrupt) throws IOException {
+  private static Read read(Iterator<String> uris, Configuration hadoop, boolean ignoreCorrupt)
+      throws IOException {
     Map<List<Object>, Tuple2<String, byte[]>> distinct = new LinkedHashMap<>();
+    Map<String, RangeIndex> indexes = new HashMap<>();
     try (Lanes lanes = new Lanes(Lanes.USUAL)) {
       Queue<Tuple2<String, Future<Optional<FileMetaData>>>> ahead = new ArrayDeque<>();
       while (uris.hasNext() || !ahead.isEmpty()) {
@@ -146,11 +174,13 @@ final class Footers {
         if (footer.isPresent()) {
           ByteArrayOutputStream bytes = new ByteArrayOutputStream();
           Util.writeFileMetaData(footer.get(), bytes);
+          RangeIndex.of(valueOf(RangeIndex.KEY, footer.get()), footer.get().getNum_rows())
+              .ifPresent(index -> indexes.put(Listing.addressOf(URI.create(first._1())), index));
           distinct.putIfAbsent(kindOf(footer.get()), new Tuple2<>(first._1(), bytes.toByteArray()));
         }
       }
     }
-    return new ArrayList<>(distinct.values());
+    return new Read(new ArrayList<>(distinct.values()), indexes);
   }
 
   private static Optional<FileMetaData> read(Path file, Configuration hadoop, boolean ignoreCorrupt)
@@ -175,15 +205,25 @@ final class Footers {
 
   /** Of the metadata, pandas' differs from file to file by the range of its index. */
   private static List<Object> kindOf(FileMetaData footer) {
-    List<KeyValue> metadata =
-        footer.isSetKey_value_metadata() ? footer.getKey_value_metadata() : List.of();
     return List.of(
         footer.getSchema(),
-        metadata.stream()
+        metadataOf(footer).stream()
             .map(
                 pair ->
                     pair.getKey().matches("pandas|ARROW:schema") ? pair.getKey() : (Object) pair)
             .toList());
+  }
+
+  private static List<KeyValue> metadataOf(FileMetaData footer) {
+    return footer.isSetKey_value_metadata() ? footer.getKey_value_metadata() : List.of();
+  }
+
+  private static @Nullable String valueOf(String key, FileMetaData footer) {
+    return metadataOf(footer).stream()
+        .filter(pair -> pair.getKey().equals(key))
+        .findAny()
+        .map(KeyValue::getValue)
+        .orElse(null);
   }
 
   private static void checkTypesAreKnown(FileMetaData footer, Path file) {
@@ -197,7 +237,7 @@ final class Footers {
   }
 
   private static FileMetaData withoutRows(FileMetaData footer) {
-    return new FileMetaData(1, footer.getSchema(), 0, List.of())
+    return new FileMetaData(1, footer.getSchema(), footer.getNum_rows(), List.of())
         .setKey_value_metadata(footer.getKey_value_metadata());
   }
 }

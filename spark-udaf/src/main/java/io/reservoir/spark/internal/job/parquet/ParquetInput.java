@@ -40,11 +40,13 @@ import org.apache.spark.sql.execution.datasources.parquet.ParquetFileFormat;
 import org.apache.spark.sql.execution.datasources.parquet.ParquetOptions;
 import org.apache.spark.sql.execution.datasources.parquet.ParquetToSparkSchemaConverter;
 import org.apache.spark.sql.execution.datasources.parquet.SparkToParquetSchemaConverter;
+import org.apache.spark.sql.functions;
 import org.apache.spark.sql.internal.SQLConf;
 import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.sql.types.StructField;
 import org.apache.spark.sql.types.StructType;
+import org.jspecify.annotations.Nullable;
 
 /** Parquet files, read by Spark's own reader, and written in the schema that they have. */
 public final class ParquetInput implements Input {
@@ -56,15 +58,20 @@ public final class ParquetInput implements Input {
   private final boolean int96AsText;
   private final Dataset<Row> rows;
 
+  /** If there is one, the rows have its labels as a last column, which only a copy keeps. */
+  private final @Nullable RangeIndex index;
+
+  private final StructType shown;
+
   private ParquetInput(
       Folders files,
-      List<Footers.Footer> footers,
+      Footers.Found found,
       boolean int96AsText,
       SparkSession spark,
       Consumer<String> notes) {
     this.spark = spark;
     this.notes = notes;
-    this.footers = footers;
+    this.footers = found.distinct();
     this.int96AsText = int96AsText;
     var converter = new ParquetToSparkSchemaConverter(spark.sessionState().conf());
     schema = SchemaUnion.of(footers, converter);
@@ -73,12 +80,24 @@ public final class ParquetInput implements Input {
     Input.mindCase(columns, spark, notes);
     boolean anyRaw = footers.stream().anyMatch(footer -> raw.anyIn(footer.schema()));
     RawView.install(spark);
-    rows =
+    int count = files.files().size();
+    Map<String, RangeIndex> indexes = RangeIndex.worthKeeping(found.indexes(), count);
+    index = indexes.values().stream().findFirst().orElse(null);
+    String number = ParquetFileFormat.ROW_INDEX_TEMPORARY_COLUMN_NAME(); // Spark's reader fills it.
+    Dataset<Row> read =
         files.open(
             new ParquetFileFormat(),
-            columns,
+            index == null ? columns : columns.add(number, DataTypes.LongType),
             files.columns(List.of(columns.fieldNames())),
             file -> anyRaw ? RawView.of(file, raw) : file);
+    shown = read.drop(number).schema();
+    rows =
+        index == null
+            ? read
+            : read.withColumn(
+                    index.columnBeside(List.of(shown.fieldNames())),
+                    RangeIndex.labels(indexes, count, functions.col(number)))
+                .drop(number);
   }
 
   /** Opens files, unless they are of a kind that only Spark's own reader and writer know. */
@@ -90,10 +109,9 @@ public final class ParquetInput implements Input {
           options.containsKey("ignoreCorruptFiles")
               ? Boolean.parseBoolean(options.get("ignoreCorruptFiles"))
               : spark.sessionState().conf().ignoreCorruptFiles();
-      List<Footers.Footer> footers =
-          Footers.distinct(
-              files.files(), spark, spark.sessionState().newHadoopConf(), ignoreCorrupt);
-      if (footers.isEmpty()) {
+      Footers.Found footers =
+          Footers.of(files.files(), spark, spark.sessionState().newHadoopConf(), ignoreCorrupt);
+      if (footers.distinct().isEmpty()) {
         throw new IllegalArgumentException(
             InputPaths.shown(files.files().get(0).getPath()) + " is not a Parquet file");
       }
@@ -129,7 +147,7 @@ public final class ParquetInput implements Input {
   public Scan scan(Mentions wanted) {
     List<NamedExpression> columns = meant(rows, int96AsText);
     columns.add(Trees.alias(Frames.struct(Frames.columns(rows)), RECORD));
-    return new Scan(Frames.project(rows, columns), rows.schema());
+    return new Scan(Frames.project(rows, columns), shown);
   }
 
   @Override
@@ -183,7 +201,14 @@ public final class ParquetInput implements Input {
         Frames.rows(part).map(row -> withAdded(row, record.size(), added)),
         columns,
         new MessageType(schema.getName(), fields),
-        FooterMetadata.of(footers, schema, columns, raw.anyIn(schema), notes),
+        FooterMetadata.of(
+            footers,
+            schema,
+            columns,
+            raw.anyIn(schema),
+            notes,
+            pandas ->
+                RangeIndex.withoutRange(pandas, index, record.apply(record.size() - 1).name())),
         CompressionCodecName.fromConf(
             new ParquetOptions(Scala.map(Map.<String, String>of()), conf)
                 .compressionCodecClassName()));
@@ -213,6 +238,9 @@ public final class ParquetInput implements Input {
 
   private List<NamedExpression> meant(Dataset<Row> read, boolean asText) {
     List<NamedExpression> columns = new ArrayList<>(Frames.columns(read));
+    if (index != null) {
+      columns.remove(shown.size());
+    }
     for (int i = 0; i < schema.getFieldCount(); i++) {
       columns.set(
           i,
