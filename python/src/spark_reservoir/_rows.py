@@ -176,7 +176,7 @@ class _Table:
             raise
         finally:
             if not is_connect(spark):  # Connect looks the view up again for each action.
-                spark.catalog.dropTempView(view)
+                spark._jsparkSession.sessionState().catalog().dropTempView(view)
 
     def _column(self, column: Column | str) -> Column:
         if not isinstance(column, str):

@@ -4,6 +4,7 @@ import static io.reservoir.spark.Sparks.plan;
 import static io.reservoir.spark.Sparks.rows;
 import static io.reservoir.spark.Sparks.samples;
 import static io.reservoir.spark.Sparks.spark;
+import static io.reservoir.spark.Sparks.temporaryFolder;
 import static io.reservoir.spark.Sparks.value;
 import static io.reservoir.spark.Sparks.with;
 import static org.assertj.core.api.Assertions.assertThat;
@@ -16,7 +17,9 @@ import io.reservoir.spark.internal.sql.sparse.SparsePlanner;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.HashSet;
 import java.util.List;
+import java.util.Set;
 import java.util.UUID;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
@@ -162,6 +165,41 @@ class LakesTest {
     }
     assertThat(Run.of("sample", table, "-k", 99).lines()).containsExactly("0", "1", "2", "3", "id");
     Run.of("sample", table.resolve("data"), "-k", 99).failed("lies in the Iceberg table");
+  }
+
+  @Test
+  void aSeedHoldsOnAnIcebergTableOfManyCommits() {
+    rows("CREATE TABLE ice.db.grown (id long) USING iceberg");
+    for (int commit = 0; commit < 12; commit++) {
+      rows(
+          "INSERT INTO ice.db.grown SELECT id + %d FROM range(0, 100, 1, 2)"
+              .formatted(100 * commit));
+    }
+    Set<Object> results = new HashSet<>();
+    for (int run = 0; run < 10; run++) {
+      results.add(
+          rows(
+              "SELECT reservoir_sample(id, 9, 1), (SELECT sum(id * id) FROM reservoir_rows(TABLE(ice.db.grown), fraction => .1, seed => 1)) FROM ice.db.grown"));
+    }
+    assertThat(results).hasSize(1);
+  }
+
+  @Test
+  void outputSparesTheFilesThatATableHasTakenIn() {
+    Path source = temporaryFolder().resolve("source");
+    spark().range(9).write().parquet(source.toString());
+    rows("CREATE TABLE ice.db.imported (id long) USING iceberg");
+    rows("CALL ice.system.add_files('db.imported', '`parquet`.`%s`')".formatted(source));
+    Run.of("sample", "ice.db.imported", "-k", 1, "--output", source, "--overwrite")
+        .failed(source + " holds the input " + source + "/part-");
+    Run.of(
+            "sql",
+            "SELECT (SELECT max(id) FROM ice.db.imported WHERE id > 99)",
+            "--output",
+            source,
+            "--overwrite")
+        .failed("holds the input");
+    assertThat(value("SELECT sum(id) FROM ice.db.imported")).isEqualTo(36L);
   }
 
   @Test

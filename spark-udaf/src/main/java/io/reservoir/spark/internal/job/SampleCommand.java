@@ -109,7 +109,7 @@ final class SampleCommand extends Job {
             && request.get(Choice.K, request.get(Choice.TOTAL, Long.MAX_VALUE)) > MANY_DRAWS;
     session.expect(mayOutgrowInput ? Long.MAX_VALUE : inputs.bytes());
     Input.Scan scan = input.scan(Mentions.of(Stream.concat(choices.texts(), Stream.of(where))));
-    destination.check(inputs.places(), scan.rows());
+
     Dataset<Row> columns = scan.columns();
     Drawn drawn;
     try {
@@ -123,6 +123,7 @@ final class SampleCommand extends Job {
     } catch (IllegalArgumentException unknown) {
       throw input.lookFurther().map(RuntimeException.class::cast).orElse(unknown);
     }
+    destination.check(inputs.places(), drawn.table());
     drawn.table().persist(StorageLevel.DISK_ONLY());
     return new Stored(drawn, drawn.summarize(), input);
   }

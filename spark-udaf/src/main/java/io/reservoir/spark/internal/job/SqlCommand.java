@@ -93,6 +93,8 @@ final class SqlCommand extends Job {
     destination.check(inputs.places(), result);
     for (String statement : statements) {
       result = TextComparisons.asNumbers(spark.sql(statement));
+      // A later statement may see only a copy of what this one has read.
+      destination.check(inputs.places(), result);
       for (String column : TextComparisons.orderedAsText(result)) {
         note(
             "the column '%s' is text, so 9 sorts after 10. No one type writes all its numbers as they stand: cast it to DOUBLE"
@@ -102,7 +104,6 @@ final class SqlCommand extends Job {
     if (result.columns().length == 0) {
       return;
     }
-    destination.check(inputs.places(), result);
     try {
       // Run to the end first, so that a failure leaves no half of a result behind.
       long rows = result.persist(StorageLevel.DISK_ONLY()).count();

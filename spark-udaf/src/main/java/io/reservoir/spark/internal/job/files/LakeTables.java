@@ -2,13 +2,18 @@ package io.reservoir.spark.internal.job.files;
 
 import java.io.IOException;
 import java.nio.file.AccessDeniedException;
+import java.nio.file.Files;
 import java.util.ArrayList;
 import java.util.HashSet;
 import java.util.List;
+import java.util.Map;
+import java.util.Optional;
 import java.util.Set;
 import java.util.TreeMap;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
+import java.util.stream.Stream;
+import org.apache.commons.lang3.StringUtils;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.FileStatus;
 import org.apache.hadoop.fs.FileSystem;
@@ -16,13 +21,24 @@ import org.apache.hadoop.fs.Path;
 import org.apache.hadoop.security.AccessControlException;
 import org.jspecify.annotations.Nullable;
 
-/** Knows Delta and Iceberg tables by their folders, whose files also hold deleted rows. */
+/** Knows Delta, Iceberg and Hudi tables by their folders, whose files also hold deleted rows. */
 public final class LakeTables {
   private static final String ICEBERG_METADATA = ".metadata.json";
   private static final Pattern VERSION = Pattern.compile("v?(\\d{1,18})\\D.*");
 
+  private static final Map<String, String> SOURCES_BY_FOLDER =
+      Map.of("_delta_log", "delta", ".hoodie", "hudi");
+
   private final Configuration hadoop;
   private final Set<Path> plainFolders = new HashSet<>();
+
+  /** A table's folder, and the name of its data source. */
+  public record Table(Path folder, String source) {
+    @Override
+    public String toString() {
+      return "the %s table %s".formatted(StringUtils.capitalize(source), InputPaths.shown(folder));
+    }
+  }
 
   public LakeTables(Configuration hadoop) {
     this.hadoop = hadoop;
@@ -40,10 +56,44 @@ public final class LakeTables {
 
   /** Fails if a file lies in a table. */
   public void checkOutside(Path file) throws IOException {
-    checkFolder(file.getParent(), file);
-    if (InputPaths.isLocal(file)) {
-      checkFolder(new Path(InputPaths.local(file).toRealPath().toUri()).getParent(), file);
+    Optional<Table> table = around(file.getParent());
+    if (table.isEmpty() && InputPaths.isLocal(file)) {
+      table = around(new Path(InputPaths.local(file).toRealPath().toUri()).getParent());
     }
+    if (table.isPresent()) {
+      throw new IllegalArgumentException(
+          "%s lies in %s, whose files also hold deleted rows. Name that folder alone, and choose rows with --where"
+              .formatted(InputPaths.shown(file), table.get()));
+    }
+  }
+
+  /** Returns the table that a path is or lies in. */
+  public Optional<Table> around(@Nullable Path path) throws IOException {
+    for (Path folder = path;
+        folder != null && plainFolders.add(folder);
+        folder = folder.getParent()) {
+      String source = sourceOf(folder);
+      if (source != null) {
+        return Optional.of(new Table(folder, source));
+      }
+    }
+    return Optional.empty();
+  }
+
+  /** Returns a table at any depth below a folder, but not behind a link. */
+  public Optional<Table> within(Path folder) throws IOException {
+    if (InputPaths.isLocal(folder)) {
+      try (Stream<java.nio.file.Path> all = Files.walk(InputPaths.local(folder))) {
+        return all.flatMap(each -> markedBy(new Path("file", null, each.toString())).stream())
+            .findAny();
+      }
+    }
+    var all = folder.getFileSystem(hadoop).listFiles(folder, true);
+    Optional<Table> found = Optional.empty();
+    while (found.isEmpty() && all.hasNext()) {
+      found = markedBy(all.next().getPath());
+    }
+    return found;
   }
 
   /**
@@ -73,26 +123,21 @@ public final class LakeTables {
     return newest.get(0);
   }
 
-  private void checkFolder(@Nullable Path start, Path file) throws IOException {
-    for (Path folder = start;
-        folder != null && plainFolders.add(folder);
-        folder = folder.getParent()) {
-      String source = sourceOf(folder);
-      if (source != null) {
-        throw new IllegalArgumentException(
-            "%s lies in the %s table %s, whose files also hold deleted rows. Name that folder alone, and choose rows with --where"
-                .formatted(
-                    InputPaths.shown(file),
-                    source.equals("delta") ? "Delta" : "Iceberg",
-                    InputPaths.shown(folder)));
-      }
-    }
+  /** Returns the table of whose own records a file is one. */
+  private static Optional<Table> markedBy(Path file) {
+    Path folder = file.getParent();
+    String name = folder == null ? "" : folder.getName();
+    boolean isIceberg = name.equals("metadata") && file.getName().endsWith(ICEBERG_METADATA);
+    return Optional.ofNullable(isIceberg ? "iceberg" : SOURCES_BY_FOLDER.get(name))
+        .map(source -> new Table(file.getParent().getParent(), source));
   }
 
   private @Nullable String sourceOf(Path folder) throws IOException {
     try {
-      if (folder.getFileSystem(hadoop).exists(new Path(folder, "_delta_log"))) {
-        return "delta";
+      for (var kind : SOURCES_BY_FOLDER.entrySet()) {
+        if (folder.getFileSystem(hadoop).exists(new Path(folder, kind.getKey()))) {
+          return kind.getValue();
+        }
       }
       return icebergMetadata(folder).length > 0 ? "iceberg" : null;
     } catch (AccessDeniedException | AccessControlException aboveWhatTheUserMayRead) {

@@ -63,6 +63,7 @@ public final class Destination {
   public void check(List<Path> inputs, Dataset<?> query) throws IOException {
     if (target != null) {
       Overlap.check(target.path, inputs, query.queryExecution().analyzed(), hadoop);
+      target.checkApartFromTables(hadoop);
       target.checkFree(isFolder);
     }
   }

@@ -3,6 +3,7 @@ package io.reservoir.spark.internal.job.output;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import io.reservoir.spark.internal.job.files.InputPaths;
+import io.reservoir.spark.internal.job.files.LakeTables;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Paths;
@@ -10,6 +11,7 @@ import java.util.Arrays;
 import java.util.Comparator;
 import java.util.List;
 import java.util.Objects;
+import java.util.Optional;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.FileSystem;
 import org.apache.hadoop.fs.Path;
@@ -63,6 +65,31 @@ final class Target {
   /** Returns where the summary of a file lies. Spark would not pass over a name with =. */
   Path summaryOfFile() {
     return InputPaths.child(path.getParent(), "_" + path.getName().replace('=', '-') + ".SUMMARY");
+  }
+
+  /** Refuses a place that is, holds or lies inside a lake table, whose files only it may change. */
+  void checkApartFromTables(Configuration hadoop) throws IOException {
+    if (isStream) {
+      return;
+    }
+    LakeTables lakes = new LakeTables(hadoop);
+    for (Path way : List.of(path, given)) {
+      Optional<LakeTables.Table> around = lakes.around(way);
+      if (around.isPresent()) {
+        throw harming(around.get().folder().equals(way) ? "is" : "lies inside", around.get());
+      }
+    }
+    Optional<LakeTables.Table> within =
+        overwrite && isFolder() ? lakes.within(path) : Optional.empty();
+    if (within.isPresent()) {
+      throw harming("holds", within.get());
+    }
+  }
+
+  private IllegalArgumentException harming(String relation, LakeTables.Table table) {
+    return new IllegalArgumentException(
+        "the output %s %s %s, which plain files would damage. Choose a place apart from it"
+            .formatted(this, relation, table));
   }
 
   /** Refuses to destroy anything unasked. Asked before the run, and again after it. */

@@ -39,6 +39,53 @@ class OutputFilesTest {
   }
 
   @Test
+  void whatASubqueryOrAnEarlierStatementReadsIsNotReplaced() {
+    Path done = Run.file(folder.resolve("done.csv"), "2\n");
+    String read = "(SELECT int(_c0) FROM csv.`" + done + "`)";
+    write(input, done, "--overwrite", "--where", "n NOT IN " + read)
+        .failed(done + " is the input " + done);
+    write(input, done, "--overwrite", "--weight", read).failed("is the input");
+    Run.of(
+            "sql",
+            "CREATE TABLE copied USING parquet AS " + read + "; SELECT 1",
+            "--output",
+            done,
+            "--overwrite")
+        .failed("is the input");
+    assertThat(done).hasContent("2");
+  }
+
+  @ParameterizedTest
+  @CsvSource({
+    "Delta, _delta_log/0.json",
+    "Iceberg, metadata/v1.metadata.json",
+    "Hudi, .hoodie/hoodie.properties"
+  })
+  void aTableIsSparedThoughItIsNotRead(String kind, String mark) throws IOException {
+    Path table = folder.resolve("lake/table");
+    Path record = Run.file(table.resolve(mark), "x");
+    Path link =
+        Files.createSymbolicLink(
+            folder.resolve("link"), Files.createDirectory(table.resolve("p=a")));
+    Map.of(
+            table,
+            "is",
+            table.resolve("p=b/new.csv"),
+            "lies inside",
+            link,
+            "lies inside",
+            table.getParent(),
+            "holds")
+        .forEach(
+            (out, relation) -> {
+              String message = "%s %s the %s table %s".formatted(out, relation, kind, table);
+              write(input, out, "--overwrite").failed(message);
+              Run.of("sql", "SELECT 1", "--output", out, "--overwrite").failed(message);
+            });
+    assertThat(record).exists();
+  }
+
+  @Test
   void theRefusalSaysWhatWouldBeDeleted() {
     Path documents = Run.file(folder.resolve("documents/thesis.docx"), "x").getParent();
     write(input, documents).failed("deletes all that it holds: thesis.docx");
