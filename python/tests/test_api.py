@@ -181,3 +181,37 @@ def test_units_a_rest_and_probabilities(spark):
     folds = sr.sample(table, 10, split={"x": 1, "y": 1}, split_column="fold", probability="p")
     assert folds.columns == ["id", "the.unit", "p", "fold"]
     assert sorted(row[2:] for row in folds.collect()) == [(0.1, "x")] * 5 + [(0.1, "y")] * 5
+
+
+def test_a_call_leaves_its_input_and_the_session_as_they_were(spark):
+    table = spark.range(0, 50, 1, 2).select("id", F.expr("uuid()").alias("u")).cache()
+    rows = sorted(table.collect())
+    spark.sql("CACHE TABLE kept AS SELECT * FROM range(9)")
+
+    def session():
+        views = sorted(each.name for each in spark.catalog.listTables())
+        return table.storageLevel, spark.catalog.isCached("kept"), views, spark.sql("SET").collect()
+
+    before = session()
+    for source in table, spark.table("kept"):
+        assert sr.sample(source, 5).count() == 5
+        assert sr.sample(source, split={"a": 1, "b": 1})["a"].count() >= 4
+    assert session() == before
+    assert sorted(table.collect()) == rows
+
+
+def test_the_inputs_columns_resolve_on_the_result(spark):
+    table = spark.range(40).withColumn("g", F.col("id") % 2)
+    for size in {"k": 5}, {"fraction": 0.125, "probability": "p"}:
+        assert sr.sample(table, **size).select(table.g).count() == 5
+        assert sr.sample(table.alias("e"), **size).select("e.g").count() == 5
+
+
+def test_parts_of_an_input_in_any_order_are_one_draw(spark):
+    table = spark.range(0, 300, 1, 2).orderBy(F.expr("reflect('java.lang.Math', 'random')"))
+    parts = sr.sample(table, split={"train": 0.8, "test": 0.2})
+    assert sorted(ids(parts["train"]) + ids(parts["test"])) == list(range(300))
+    by_id = sr.sample(table, split={"train": 0.8, "test": 0.2}, id="id", seed=1, split_column="s")
+    assert sr.sample(by_id.where("s = 'train'"), 5, id="id", seed=1).count() == 5
+    with pytest.raises(ValueError, match="Use another seed"):
+        sr.sample(by_id, 5, id="id", seed=1)

@@ -1,11 +1,9 @@
-"""The row sampler. It runs in the JVM, reached through reservoir_rows over a temporary view."""
+"""The row sampler. It runs in the JVM, reached through a function in a column."""
 
 from __future__ import annotations
 
 import operator
 import secrets
-import uuid
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, SupportsIndex, Union, overload
 
@@ -17,6 +15,7 @@ from ._functions import flag
 from ._session import is_connect, require
 
 Columns = Union["Column", str, Sequence[Union["Column", str]]]
+_CALL = "_reservoir_call"
 _PART = "_reservoir_part"
 
 
@@ -89,100 +88,96 @@ def sample(  # type: ignore[misc]  # The overloads tell only the kind of result.
     :param fraction: a share of each group and of the whole, which is every row's chance
     :param at_least: with ``at_most``, bounds for each group, for ``fraction`` and ``total``
     :param unit: the columns of a unit, such as a patient. Units are then counted and drawn whole.
-    :param split: names and shares. The result is then a dict of disjoint parts, and without an
-        ``id`` or a ``unit`` the sample is drawn at once and kept on the executors.
+    :param split: names and shares. The result is then a dict of disjoint parts.
     :param rest: the name of one more part, with the rows that were not drawn
     :param split_column: gives one DataFrame, with each row's part in a column of this name
     :param probability: adds a column of this name, for which sums of x / probability are unbiased
     :param order: a shuffle, or the order of the input
     """
     require(df.sparkSession)
-    table = _Table(df)
-    in_parts = (split is not None or rest is not None) and split_column is None
-    units = table.text(unit)
-    drawn = table.rows(
-        k=table.text(k) if _is_column(k) else _integer("k", k),
-        by=table.text(by),
+    has_parts = split is not None or rest is not None
+    in_parts = has_parts and split_column is None
+    call = _Call(df)
+    drawn = call.rows(
+        k=call.columns(k) if _is_column(k) else _integer("k", k),
+        by=call.columns(by),
         total=_integer("total", total),
         allocate=allocate,
         balance=flag("balance", balance),
         fraction=None if fraction is None else float(fraction),
         at_least=_integer("at_least", at_least),
         at_most=_integer("at_most", at_most),
-        unit=units,
+        unit=call.columns(unit),
         # Connect analyses the query anew for each action.
         seed=secrets.randbits(63) if seed is None else operator.index(seed),
-        weight=table.text(weight),
-        id=table.text(id),
+        weight=call.columns(weight),
+        id=call.columns(id),
         replace=flag("replace", replace),
         split=split,
         rest=rest,
         split_column=_PART if in_parts else split_column,
         probability=probability,
         order=order,
+        in_parts=in_parts,
     )
-    names = [*df.columns, *(name for name in (probability, split_column) if name is not None)]
+    part = F.col(_CALL)["_part"]
+    added = [(probability, F.col(_CALL)["_probability"]), (split_column, part)]
+    drawn = drawn.select("*", *(column.alias(name) for name, column in added if name is not None))
     if not in_parts:
-        return drawn.toDF(*names)
-    if id is None and units is None:
-        drawn = _materialized(drawn)
-    parts = [*(split or ["sample"]), *([] if rest is None else [rest])]
-    return {part: drawn.where(F.col(_PART) == str(part)).drop(_PART).toDF(*names) for part in parts}
+        return drawn.drop(_CALL)
+    names = [*(split or ["sample"]), *([] if rest is None else [rest])]
+    return {name: drawn.where(part == str(name)).drop(_CALL) for name in names}
 
 
-class _Table:
-    """A DataFrame, with a column added for each of the user's, since SQL takes those as text."""
+class _Call:
+    """A call of the sampler, as a last column. That first holds the user's own expressions."""
 
     def __init__(self, df: DataFrame) -> None:
         self._df = df
-        self._added: list[Column] = []
+        self._fields: list[Column] = [F.lit(0).alias("none")]
 
-    def text(self, given: Any) -> str | None:
-        if given is None:
-            return None
-        first = len(self._added)
+    def columns(self, given: Any) -> Column | None:
+        """Returns a struct of a column, or of several."""
         several = isinstance(given, Sequence) and not isinstance(given, str)
-        self._added += map(self._column, given if several else [given])
-        return ",".join(f"_reservoir_{i}" for i in range(first, len(self._added))) or None
+        columns = [] if given is None else list(map(self._column, given if several else [given]))
+        if not columns:
+            return None
+        name = f"field{len(self._fields)}"
+        self._fields.append(F.struct(*columns).alias(name))
+        return F.col(_CALL)[name]
 
     def rows(self, **choices: Any) -> DataFrame:
-        """Calls reservoir_rows. Every value goes as a parameter."""
-        spark, own = self._df.sparkSession, self._df.columns
-        times = Counter(name.lower() for name in own)
-        names = [name if times[name.lower()] == 1 else f"_twin_{i}" for i, name in enumerate(own)]
-        names += (f"_reservoir_{i}" for i in range(len(self._added)))
-        view = f"reservoir_{uuid.uuid4().hex}"
-        self._df.select("*", *self._added).toDF(*names).createTempView(view)
-        values: dict[str, Any] = {}
-
-        def marker(value: Any) -> str:
-            if isinstance(value, Mapping):
-                pairs = (
-                    part for name, share in value.items() for part in (str(name), float(share))
-                )
-                return f"map({', '.join(map(marker, pairs))})"
-            values[f"a{len(values)}"] = value
-            return f":a{len(values) - 1}"
-
+        """Returns the sampled rows, whose last column has what the sampler adds."""
         given = {name: value for name, value in choices.items() if value is not None}
-        arguments = "".join(f", `{name}` => {marker(value)}" for name, value in given.items())
-        call = f"reservoir_rows(TABLE({view}){arguments}, _width => {len(own)})"
+        arguments = (_value(part) for pair in given.items() for part in pair)
+        spark = self._df.sparkSession
         try:
-            return spark.sql(f"SELECT * FROM {call}", args=values)
+            held = self._df.select("*", F.struct(*self._fields).alias(_CALL))
+            drawn = held.withColumn(_CALL, F.call_function("_reservoir_rows", *arguments))
+            if is_connect(spark):
+                drawn.schema  # noqa: B018  A bad request fails here, as on a classic session.
+                return drawn
+            jvm: Any = spark._jvm
+            resolved = jvm.io.reservoir.spark.internal.rows.RowCall.resolve(drawn._jdf)
+            return DataFrame(resolved, spark)
         except AnalysisException as bad:
             if "reservoir_rows: " in str(bad):  # Programs catch a bad request as any of these.
                 kinds = (type(bad), IllegalArgumentException, ValueError)
                 raise _as_all_of(kinds, bad) from None
             raise
-        finally:
-            if not is_connect(spark):  # Connect looks the view up again for each action.
-                spark._jsparkSession.sessionState().catalog().dropTempView(view)
 
     def _column(self, column: Column | str) -> Column:
         if not isinstance(column, str):
             return column
         is_name = column.lower() in (name.lower() for name in self._df.columns)
         return F.col("`" + column.replace("`", "``") + "`" if is_name else column)
+
+
+def _value(given: Any) -> Column:
+    if isinstance(given, Mapping):
+        pairs = (part for name, share in given.items() for part in (str(name), float(share)))
+        return F.create_map(*map(F.lit, pairs))
+    return F.lit(given)
 
 
 def _as_all_of(kinds: tuple[type, ...], error: Exception) -> Exception:
@@ -202,12 +197,3 @@ def _integer(name: str, given: object) -> int | None:
     if isinstance(given, bool) or not isinstance(given, SupportsIndex):
         raise TypeError(f"{name} must be an integer, but got {given!r}")
     return operator.index(given)
-
-
-def _materialized(df: DataFrame) -> DataFrame:
-    """Runs a sample once, as a second read could give its input in another order."""
-    try:
-        return df.localCheckpoint()
-    except NotImplementedError:  # Spark Connect 3.5
-        df.persist().count()
-        return df

@@ -14,8 +14,12 @@ import org.apache.spark.scheduler.SparkListenerStageCompleted;
 import org.apache.spark.scheduler.StageInfo;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
+import org.apache.spark.sql.functions;
 
-/** Growth in rows, groups, sample size and partitions, in a small heap. Argument: data folder. */
+/**
+ * Growth in rows, groups, sample size and partitions, in a small heap. Arguments: the data folder,
+ * and the generator's file of lineitem.
+ */
 public final class ScaleBenchmark {
   private final Lab lab;
   private final List<StageInfo> stages = new CopyOnWriteArrayList<>();
@@ -35,6 +39,7 @@ public final class ScaleBenchmark {
 
   public static void main(String[] arguments) throws Exception {
     ScaleBenchmark benchmark = new ScaleBenchmark(new Lab(Path.of(arguments[0])));
+    benchmark.lab.tenfold("lineitem", () -> benchmark.lab.spark.read().parquet(arguments[1]));
     benchmark.growth();
     benchmark.extremes();
     benchmark.lab.spark.stop();
@@ -88,10 +93,18 @@ public final class ScaleBenchmark {
         () -> together(all.split(rows, shares, "rest")));
 
     once(
-        "`RowSampler`, half of 20 million rows",
-        () ->
-            RowSampler.perGroup(Lab.ROWS / 2)
-                .sample(lab.spark.table("events").select("id", "x", "w", "text")));
+        "300 million rows split 80/20",
+        () -> split(RowSampler.fraction(1), lab.spark.table("lineitem10")));
+    Dataset<Row> events = lab.spark.table("events");
+    once(
+        "20 million rows of 5 million groups, split",
+        () -> split(RowSampler.fraction(1).by("g5m"), events));
+    once(
+        "20 million rows of 2 million units, split",
+        () -> split(RowSampler.fraction(1).unit(functions.expr("pmod(x, 2000000)")), events));
+    once(
+        "Half of 20 million rows, of which one group has nine tenths, split",
+        () -> split(RowSampler.fraction(0.5).by(functions.expr("IF(g10 > 0, -1, g100k)")), events));
     once(
         "10,000 partitions of 2,000 rows, no groups, k=1,000",
         () ->
@@ -100,6 +113,10 @@ public final class ScaleBenchmark {
     once(
         "the same with `max`",
         () -> lab.spark.sql("SELECT max(xxhash64(id)) FROM range(0, 20000000, 1, 10000)"));
+  }
+
+  private static Dataset<Row> split(RowSampler sampler, Dataset<Row> rows) {
+    return sampler.assign(rows, Map.of("train", 0.8, "test", 0.2), "split");
   }
 
   private static Dataset<Row> together(Map<String, Dataset<Row>> parts) {

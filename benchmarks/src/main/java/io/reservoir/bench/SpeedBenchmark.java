@@ -7,7 +7,6 @@ import java.nio.file.Path;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
-import java.util.function.Function;
 import java.util.regex.Pattern;
 import org.apache.spark.api.java.function.MapFunction;
 import org.apache.spark.sql.Dataset;
@@ -37,7 +36,7 @@ public final class SpeedBenchmark {
     benchmark.shapes();
     benchmark.options();
     benchmark.rowSamples();
-    benchmark.split();
+
     benchmark.lab.spark.stop();
   }
 
@@ -118,27 +117,6 @@ public final class SpeedBenchmark {
     samplers
         .keySet()
         .forEach(name -> Race.row(name, "the floor", race.seconds(FLOOR), race.ratio(name, FLOOR)));
-  }
-
-  private void split() throws Exception {
-    Function<String, Race.Work> ranked =
-        table ->
-            () ->
-                lab.run(
-                    "SELECT g1k, id, x, w, text, row_number() OVER (PARTITION BY g1k ORDER BY rand()) <= 0.8 * count(*) OVER (PARTITION BY g1k) FROM "
-                        + table);
-    Function<String, Race.Work> split =
-        table ->
-            () ->
-                Lab.run(
-                    RowSampler.fraction(1)
-                        .by("g1k")
-                        .assign(
-                            wholeRows(table, "g1k"), Map.of("train", 0.8, "test", 0.2), "split"));
-    Race race = new Race();
-    race.add(FLOOR, Math.max(1, peerRounds), ranked.apply("few"), ranked.apply("events"));
-    race.add(OURS, Math.max(1, peerRounds), split.apply("few"), split.apply("events"));
-    report("Rows: an 80/20 split of all", "`row_number` and `count`", race);
   }
 
   private Dataset<Row> wholeRows(String table, String key) {

@@ -1,11 +1,9 @@
 package io.reservoir.spark;
 
-import io.reservoir.spark.internal.rows.Choice;
-import io.reservoir.spark.internal.rows.Drawn;
-import io.reservoir.spark.internal.rows.RowRequest;
-import io.reservoir.spark.internal.rows.Term;
-import java.util.Collections;
-import java.util.LinkedHashMap;
+import io.reservoir.spark.internal.rows.RowSamples;
+import io.reservoir.spark.internal.rows.request.Choice;
+import io.reservoir.spark.internal.rows.request.RowRequest;
+import io.reservoir.spark.internal.rows.request.Term;
 import java.util.Map;
 import org.apache.spark.sql.Column;
 import org.apache.spark.sql.Dataset;
@@ -132,16 +130,15 @@ public final class RowSampler {
 
   /** Returns the sampled rows. Nothing runs until an action does. */
   public Dataset<Row> sample(Dataset<?> input) {
-    return draw(input).rows();
+    ReservoirFunctions.register(input.sparkSession());
+    return RowSamples.of(request, input);
   }
 
   /**
    * Returns the sample in disjoint parts, each with its share of every group and of the whole,
    * rounded down or up. A row's chance to land in a part is that part's share.
    *
-   * <p>Without an id or a unit, this runs the sample at once and keeps it on the executors, because
-   * a second read of the input could give the rows in another order, and the parts would then
-   * overlap.
+   * <p>The parts are one draw, which the first action on any of them makes.
    *
    * @param shares each part's name and share; shares that do not add up to 1 are scaled
    */
@@ -170,17 +167,8 @@ public final class RowSampler {
   }
 
   private Map<String, Dataset<Row>> parts(Dataset<?> input) {
-    Drawn planned = draw(input);
-    Drawn fixed =
-        request.ignoresOrder() ? planned : planned.with(planned.table().localCheckpoint());
-    Map<String, Dataset<Row>> parts = new LinkedHashMap<>();
-    request.parts().forEach(name -> parts.put(name, fixed.only(name).rows()));
-    return Collections.unmodifiableMap(parts);
-  }
-
-  private Drawn draw(Dataset<?> input) {
     ReservoirFunctions.register(input.sparkSession());
-    return request.draw(input);
+    return RowSamples.parts(request, input);
   }
 
   private RowSampler with(Choice choice, @Nullable Object value) {

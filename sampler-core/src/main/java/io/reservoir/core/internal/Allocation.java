@@ -127,12 +127,14 @@ public record Allocation(long[] rows, double[] expected) {
    * stands would give them all to the first split.
    */
   public static long scatter(long position, long size, long luck) {
-    BigInteger modulus = big(size);
-    BigInteger stride = big((long) (size * GOLDEN_SECTION));
-    while (!stride.gcd(modulus).equals(BigInteger.ONE)) {
-      stride = stride.add(BigInteger.ONE);
+    long stride = (long) (size * GOLDEN_SECTION);
+    while (gcd(stride, size) != 1) {
+      stride++;
     }
-    long moved = stride.multiply(big(position)).mod(modulus).longValue();
+    long moved =
+        size <= Integer.MAX_VALUE
+            ? stride * position % size
+            : big(stride).multiply(big(position)).mod(big(size)).longValue();
     return (moved + Luck.below(luck, size)) % size;
   }
 
@@ -158,6 +160,10 @@ public record Allocation(long[] rows, double[] expected) {
         }
       }
     }
+  }
+
+  private static long gcd(long a, long b) {
+    return b == 0 ? a : gcd(b, a % b);
   }
 
   private static BigInteger sum(long[] numbers) {

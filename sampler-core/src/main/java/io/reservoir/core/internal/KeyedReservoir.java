@@ -18,9 +18,6 @@ public final class KeyedReservoir<T> extends Entries<T> {
   /** The k of a reservoir that takes its k from the first row, and has seen none. */
   public static final int UNKNOWN_K = -1;
 
-  /** Covers the rounding in {@link #mayAdmit}. */
-  private static final double MARGIN = 1 + 1e-9;
-
   private int k;
   private long count;
   private long bar = Long.MAX_VALUE;
@@ -74,9 +71,7 @@ public final class KeyedReservoir<T> extends Entries<T> {
    * can keep it in its own table and reject most rows without touching this object.
    */
   public long gate() {
-    return rules.weighted()
-        ? Double.doubleToRawLongBits(Math.max(Keys.exposure(bar, MARGIN), Double.MIN_NORMAL))
-        : bar;
+    return rules.weighted() ? Keys.gateOf(bar) : bar;
   }
 
   /** Returns false only if a weighted entry is sure to miss. Exp(1) exceeds its uniform number. */

@@ -16,6 +16,9 @@ public final class Keys {
   /** Lifts subnormal weights into the range in which exponent and mantissa can be read off. */
   private static final int LIFT = 54;
 
+  /** Covers the rounding in {@link KeyedReservoir#mayAdmit(long, long, double)}. */
+  private static final double MARGIN = 1 + 1e-9;
+
   private Keys() {}
 
   /** Returns the key of an item's first arrival. */
@@ -24,7 +27,7 @@ public final class Keys {
   }
 
   /** Returns the key for the time {@code clock / weight}. */
-  static long ofClock(double clock, double weight) {
+  public static long ofClock(double clock, double weight) {
     if (weight < Double.MIN_NORMAL) {
       return ofClock(clock, Math.scalb(weight, LIFT)) + ((long) LIFT << MANTISSA_BITS);
     }
@@ -37,6 +40,11 @@ public final class Keys {
   /** Returns weight × the key's time: how often an item of that weight is expected by then. */
   public static double exposure(long key, double weight) {
     return Math.scalb(weight, (int) (key >> MANTISSA_BITS)) * mantissa(key);
+  }
+
+  /** Returns a bar in the form that {@link KeyedReservoir#mayAdmit(long, long, double)} reads. */
+  public static long gateOf(long bar) {
+    return Double.doubleToRawLongBits(Math.max(exposure(bar, MARGIN), Double.MIN_NORMAL));
   }
 
   /** Returns the chance that an item of this weight arrives before the key's time. */

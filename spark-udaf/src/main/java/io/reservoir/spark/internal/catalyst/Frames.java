@@ -2,6 +2,7 @@ package io.reservoir.spark.internal.catalyst;
 
 import java.util.ArrayList;
 import java.util.List;
+import java.util.function.Function;
 import org.apache.spark.api.java.JavaRDD;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
@@ -13,6 +14,9 @@ import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.expressions.GetStructField;
 import org.apache.spark.sql.catalyst.expressions.Literal;
 import org.apache.spark.sql.catalyst.expressions.NamedExpression;
+import org.apache.spark.sql.catalyst.plans.logical.LocalRelation;
+import org.apache.spark.sql.catalyst.plans.logical.LocalRelation$;
+import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.catalyst.plans.logical.Project;
 import org.apache.spark.sql.catalyst.types.DataTypeUtils;
 import org.apache.spark.sql.types.DataTypes;
@@ -72,5 +76,19 @@ public final class Frames {
 
   public static StructType typeOf(List<Attribute> columns) {
     return DataTypeUtils.fromAttributes(Scala.seq(columns));
+  }
+
+  /**
+   * Builds on a resolved plan as on a DataFrame, though the plan is not analysed again. It may be
+   * optimized already, or refer to its query's CTEs.
+   */
+  public static LogicalPlan over(
+      SparkSession spark, LogicalPlan plan, Function<Dataset<Row>, Dataset<Row>> steps) {
+    LogicalPlan standIn =
+        LocalRelation$.MODULE$.fromExternalRows(
+            Scala.seq(Scala.<Attribute>list(plan.output())), Scala.seq(List.of()));
+    return Trees.rewrite(
+        steps.apply(SparkLine.dataFrame(spark, standIn)).queryExecution().analyzed(),
+        node -> node instanceof LocalRelation ? plan : node);
   }
 }

@@ -1,7 +1,9 @@
 package io.reservoir.spark.internal.catalyst;
 
+import java.util.Collections;
 import java.util.Iterator;
 import java.util.NoSuchElementException;
+import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
 /** An iterator, for Java and for Scala, that ends at the first null. */
@@ -27,5 +29,20 @@ public abstract class Steps<T> extends scala.collection.AbstractIterator<T> impl
     }
     ahead = null;
     return next;
+  }
+
+  /** Returns the items of one iterator after another, until there is none. */
+  public static <T> Steps<T> chain(Supplier<@Nullable Iterator<T>> next) {
+    return new Steps<>() {
+      private @Nullable Iterator<T> current = Collections.emptyIterator();
+
+      @Override
+      protected @Nullable T step() {
+        while (current != null && !current.hasNext()) {
+          current = next.get();
+        }
+        return current == null ? null : current.next();
+      }
+    };
   }
 }

@@ -15,6 +15,7 @@ import org.apache.spark.sql.catalyst.expressions.NamedExpression;
 import org.apache.spark.sql.catalyst.expressions.aggregate.AggregateExpression;
 import org.apache.spark.sql.catalyst.expressions.aggregate.AggregateFunction;
 import org.apache.spark.sql.catalyst.plans.QueryPlan;
+import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.catalyst.trees.TreeNode;
 import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.Metadata;
@@ -104,5 +105,16 @@ public final class Trees {
     Arrays.setAll(
         fields, i -> node.productElement(i) == old ? replacement : node.productElement(i));
     return node.makeCopy(fields);
+  }
+
+  /** Returns all nodes of a plan, and of its subqueries. */
+  public static List<LogicalPlan> findWithSubqueries(LogicalPlan plan) {
+    List<LogicalPlan> found = new ArrayList<>();
+    for (LogicalPlan node : find(plan, LogicalPlan.class)) {
+      found.add(node);
+      Scala.<LogicalPlan>list(node.subqueries())
+          .forEach(subquery -> found.addAll(findWithSubqueries(subquery)));
+    }
+    return found;
   }
 }

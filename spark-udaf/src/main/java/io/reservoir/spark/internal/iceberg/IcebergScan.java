@@ -1,8 +1,8 @@
 package io.reservoir.spark.internal.iceberg;
 
+import io.reservoir.spark.internal.catalyst.Frames;
 import io.reservoir.spark.internal.catalyst.Scala;
 import io.reservoir.spark.internal.catalyst.Trees;
-import java.io.IOException;
 import java.lang.reflect.InvocationTargetException;
 import java.util.ArrayList;
 import java.util.List;
@@ -15,11 +15,17 @@ import org.apache.commons.lang3.ClassUtils;
 import org.apache.commons.lang3.exception.ExceptionUtils;
 import org.apache.commons.lang3.reflect.FieldUtils;
 import org.apache.commons.lang3.reflect.MethodUtils;
+import org.apache.spark.sql.catalyst.expressions.Attribute;
+import org.apache.spark.sql.catalyst.expressions.AttributeSet;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.connector.catalog.SupportsRead;
 import org.apache.spark.sql.connector.read.Scan;
+import org.apache.spark.sql.connector.read.ScanBuilder;
+import org.apache.spark.sql.connector.read.SupportsPushDownRequiredColumns;
 import org.apache.spark.sql.execution.datasources.v2.DataSourceV2Relation;
 import org.apache.spark.sql.execution.datasources.v2.DataSourceV2ScanRelation;
+import org.apache.spark.sql.types.DataType;
+import org.apache.spark.sql.types.StructType;
 import org.slf4j.LoggerFactory;
 
 /** A scan of an Iceberg table, and the files that it has planned to read. */
@@ -42,10 +48,30 @@ public final class IcebergScan {
 
   /** Plans a scan of all of a table, at the version that a query reads. */
   public static Optional<IcebergScan> ofAll(DataSourceV2Relation table) {
-    return table.table() instanceof SupportsRead readable
-            && readable.getClass().getName().startsWith("org.apache.iceberg.")
-        ? of(readable.newScanBuilder(table.options()).build())
-        : Optional.empty();
+    return isIceberg(table) ? of(builder(table).build()) : Optional.empty();
+  }
+
+  public static boolean isIceberg(DataSourceV2Relation table) {
+    return table.table() instanceof SupportsRead
+        && table.table().getClass().getName().startsWith("org.apache.iceberg.");
+  }
+
+  /**
+   * Has each Iceberg scan below a projection read only the columns in use, in the same partitions.
+   */
+  public static LogicalPlan narrowAll(LogicalPlan plan) {
+    AttributeSet used =
+        Trees.find(plan, LogicalPlan.class).stream()
+            .filter(node -> node.children().nonEmpty())
+            .map(LogicalPlan::references)
+            .reduce(plan.outputSet(), AttributeSet::$plus$plus);
+    return Trees.rewrite(
+        plan,
+        node ->
+            node instanceof DataSourceV2ScanRelation table
+                    && table.keyGroupedPartitioning().isEmpty()
+                ? of(table.scan()).map(scan -> scan.narrow(table, used)).orElse(node)
+                : node);
   }
 
   /**
@@ -58,7 +84,7 @@ public final class IcebergScan {
   }
 
   /** Returns the paths of the files of data and of deletes. */
-  public List<String> files() throws IOException {
+  public List<String> files() {
     try {
       List<String> paths = new ArrayList<>();
       for (Object task : tasks()) {
@@ -69,7 +95,8 @@ public final class IcebergScan {
       }
       return paths;
     } catch (ReflectiveOperationException e) {
-      throw new IOException("Iceberg does not tell the files of " + scan.description(), e);
+      throw new IllegalStateException(
+          "Iceberg does not tell the files of " + scan.description(), e);
     }
   }
 
@@ -106,6 +133,33 @@ public final class IcebergScan {
                 anotherIceberg);
       }
     }
+  }
+
+  private LogicalPlan narrow(DataSourceV2ScanRelation table, AttributeSet used) {
+    List<Attribute> kept = Scala.list(table.output());
+    if (!kept.removeIf(column -> !used.contains(column))
+        || !(builder(table.relation()) instanceof SupportsPushDownRequiredColumns builder)) {
+      return table;
+    }
+    StructType columns = Frames.typeOf(kept);
+    builder.pruneColumns(columns);
+    Scan narrow = builder.build();
+    if (!DataType.equalsIgnoreNullability(narrow.readSchema(), columns)) {
+      return table;
+    }
+    try {
+      for (String planned : List.of("tasks", "taskGroups")) {
+        FieldUtils.writeField(narrow, planned, MethodUtils.invokeMethod(scan, true, planned), true);
+      }
+    } catch (ReflectiveOperationException | IllegalArgumentException anotherIceberg) {
+      return table;
+    }
+    return Trees.withField(
+        Trees.<LogicalPlan>withField(table, scan, narrow), table.output(), Scala.seq(kept));
+  }
+
+  private static ScanBuilder builder(DataSourceV2Relation table) {
+    return ((SupportsRead) table.table()).newScanBuilder(table.options());
   }
 
   /** Returns the snapshot's list of manifests. A scan between two snapshots has none. */

@@ -4,7 +4,7 @@ import static org.apache.spark.sql.functions.udf;
 
 import io.reservoir.spark.internal.catalyst.SparkLine;
 import io.reservoir.spark.internal.job.text.LosslessTypes;
-import io.reservoir.spark.internal.rows.Term;
+import io.reservoir.spark.internal.rows.request.Term;
 import java.util.Collections;
 import java.util.Comparator;
 import java.util.List;

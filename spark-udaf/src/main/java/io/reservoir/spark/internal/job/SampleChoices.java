@@ -2,8 +2,8 @@ package io.reservoir.spark.internal.job;
 
 import io.reservoir.core.internal.Luck;
 import io.reservoir.spark.internal.job.text.LosslessTypes;
-import io.reservoir.spark.internal.rows.Choice;
-import io.reservoir.spark.internal.rows.RowRequest;
+import io.reservoir.spark.internal.rows.request.Choice;
+import io.reservoir.spark.internal.rows.request.RowRequest;
 import java.math.BigDecimal;
 import java.util.ArrayList;
 import java.util.LinkedHashMap;

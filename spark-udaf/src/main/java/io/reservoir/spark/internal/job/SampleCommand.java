@@ -1,17 +1,14 @@
 package io.reservoir.spark.internal.job;
 
-import static org.apache.spark.sql.functions.col;
-
 import io.reservoir.spark.internal.job.input.Input;
 import io.reservoir.spark.internal.job.input.Mentions;
 import io.reservoir.spark.internal.job.output.Destination;
 import io.reservoir.spark.internal.job.output.Result;
 import io.reservoir.spark.internal.job.output.Terminal;
-import io.reservoir.spark.internal.rows.Choice;
 import io.reservoir.spark.internal.rows.Drawn;
-import io.reservoir.spark.internal.rows.RowRequest;
-import io.reservoir.spark.internal.rows.Source;
-import io.reservoir.spark.internal.sql.sparse.Savings;
+import io.reservoir.spark.internal.rows.request.Choice;
+import io.reservoir.spark.internal.rows.request.RowRequest;
+import io.reservoir.spark.internal.rows.request.Source;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.LinkedHashMap;
@@ -59,8 +56,7 @@ final class SampleCommand extends Job {
 
   @Mixin private SampleChoices choices = new SampleChoices();
 
-  /** A sample that has been drawn and stored, so that each look at it sees the same rows. */
-  private record Stored(Drawn drawn, Drawn.Summary summary, Input input) {}
+  private record Written(Drawn.Summary summary, OptionalDouble shareRead) {}
 
   SampleCommand(Terminal terminal) {
     super(terminal);
@@ -77,17 +73,11 @@ final class SampleCommand extends Job {
 
   @Override
   void run(JobSession session, Inputs inputs, Destination destination) throws Exception {
-    Stored stored = inputs.reading(() -> draw(session, inputs, destination));
-    OptionalDouble share = Savings.shareRead(stored.drawn.table());
-    try {
-      write(stored.drawn, stored.input, destination);
-    } finally {
-      stored.drawn.table().unpersist();
-    }
+    Written written = inputs.reading(() -> drawAndWrite(session, inputs, destination));
     terminal.out().flush();
-    Drawn.Summary summary = stored.summary;
+    Drawn.Summary summary = written.summary;
     say("Rows read:", "%,d%s", summary.rowsRead(), where == null ? "" : " (after --where)");
-    share.ifPresent(read -> say("Bytes read:", "%.1f%% of the input", 100 * read));
+    written.shareRead.ifPresent(read -> say("Bytes read:", "%.1f%% of the input", 100 * read));
     say("Rows written:", "%,d, to %s", summary.rowsWritten(), destination);
     summary.parts().forEach((name, rows) -> say("  " + name + ":", "%,d", rows));
     say("Groups:", "%,d", summary.groups());
@@ -100,7 +90,7 @@ final class SampleCommand extends Job {
     report("%-22s %s".formatted(label, String.format(Locale.ROOT, format, values)));
   }
 
-  private Stored draw(JobSession session, Inputs inputs, Destination destination)
+  private Written drawAndWrite(JobSession session, Inputs inputs, Destination destination)
       throws IOException {
     RowRequest request = choices.request();
     Input input = inputs.open(given);
@@ -118,14 +108,22 @@ final class SampleCommand extends Job {
               ? scan.rows()
               : TextComparisons.asNumbers(
                   scan.rows().where(Expressions.parse("--where", where, columns)));
-      drawn =
-          request.draw(new Source(rows, columns, col(Input.RECORD), scan.like(), inputs.place()));
+      drawn = Drawn.of(request, Source.ofRecords(rows, columns, scan.like(), inputs.place()));
     } catch (IllegalArgumentException unknown) {
       throw input.lookFurther().map(RuntimeException.class::cast).orElse(unknown);
     }
     destination.check(inputs.places(), drawn.table());
-    drawn.table().persist(StorageLevel.DISK_ONLY());
-    return new Stored(drawn, drawn.summarize(), input);
+    // A failure must come before a line is printed. A folder appears only when it is whole.
+    if (!drawn.isCheapToRead(destination.isFolder())) {
+      drawn.table().persist(StorageLevel.DISK_ONLY());
+    }
+    try {
+      Drawn.Summary summary = drawn.summarize();
+      write(drawn, input, destination);
+      return new Written(summary, drawn.shareRead());
+    } finally {
+      drawn.table().unpersist();
+    }
   }
 
   private static void write(Drawn drawn, Input input, Destination destination) throws IOException {
@@ -134,7 +132,7 @@ final class SampleCommand extends Job {
       throw new IllegalArgumentException(
           "--probability: there is a column named " + probability + " already");
     }
-    String column = drawn.parts().isEmpty() || destination.isFolder() ? null : "split";
+    String column = drawn.request().parts().isEmpty() || destination.isFolder() ? null : "split";
     while (column != null
         && (column.equalsIgnoreCase(probability) || isTaken(column, drawn, input))) {
       column = "_" + column;
@@ -142,11 +140,14 @@ final class SampleCommand extends Job {
     Function<Dataset<Row>, Result> results = input.results(drawn.records(column));
     if (!destination.isFolder()) {
       destination.write(results.apply(drawn.inOnePartition().records(column)), input.format());
-    } else if (drawn.parts().isEmpty()) {
+    } else if (drawn.request().parts().isEmpty()) {
       destination.write(results.apply(drawn.records(null)), input.format());
     } else {
       Map<String, Result> parts = new LinkedHashMap<>();
-      drawn.parts().forEach(name -> parts.put(name, results.apply(drawn.only(name).records(null))));
+      drawn
+          .request()
+          .parts()
+          .forEach(name -> parts.put(name, results.apply(drawn.only(name).records(null))));
       destination.write(parts, input.format());
     }
   }

@@ -1,31 +1,30 @@
 package io.reservoir.spark.internal.rows;
 
-import io.reservoir.spark.internal.catalyst.Frames;
 import io.reservoir.spark.internal.catalyst.Scala;
 import io.reservoir.spark.internal.catalyst.SparkLine;
-import io.reservoir.spark.internal.catalyst.Trees;
+import io.reservoir.spark.internal.rows.request.Choice;
+import io.reservoir.spark.internal.rows.request.Design;
+import io.reservoir.spark.internal.rows.request.RowRequest;
+import io.reservoir.spark.internal.rows.request.Term;
 import io.reservoir.spark.internal.sql.function.Arguments;
 import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.IdentityHashMap;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
-import java.util.Optional;
-import org.apache.spark.sql.Dataset;
-import org.apache.spark.sql.Row;
-import org.apache.spark.sql.SparkSession;
+import java.util.WeakHashMap;
+import java.util.function.Function;
 import org.apache.spark.sql.SparkSessionExtensions;
 import org.apache.spark.sql.catalyst.FunctionIdentifier;
-import org.apache.spark.sql.catalyst.expressions.Attribute;
+import org.apache.spark.sql.catalyst.QueryPlanningTracker;
 import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.expressions.ExpressionInfo;
 import org.apache.spark.sql.catalyst.expressions.FunctionTableSubqueryArgumentExpression;
 import org.apache.spark.sql.catalyst.expressions.NamedArgumentExpression;
-import org.apache.spark.sql.catalyst.expressions.NamedExpression;
-import org.apache.spark.sql.catalyst.plans.logical.LocalRelation;
-import org.apache.spark.sql.catalyst.plans.logical.LocalRelation$;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
-import org.apache.spark.sql.catalyst.plans.logical.Project;
+import org.apache.spark.sql.catalyst.trees.CurrentOrigin;
+import org.apache.spark.sql.catalyst.trees.Origin;
 import org.apache.spark.sql.catalyst.util.MapData;
 import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.IntegralType;
@@ -38,11 +37,14 @@ import scala.Tuple3;
 
 /** {@code reservoir_rows}: a {@link RowRequest} as SQL and Python spell it. */
 public final class RowsFunction {
-  private static final String NAME = "reservoir_rows";
+  private static final String NAME = Design.FUNCTION;
   private static final String TABLE = "input";
 
-  /** For Python, which adds its expressions to the table: how many columns are the user's. */
-  private static final String WIDTH = "_width";
+  /**
+   * The draws of the calls in each query that is being analysed. Spark resolves the one FROM of
+   * several inserts once for each, but they share its place in the text.
+   */
+  private static final Map<QueryPlanningTracker, Map<Origin, Draw>> DRAWS = new WeakHashMap<>();
 
   private static final String USAGE =
       """
@@ -85,73 +87,50 @@ public final class RowsFunction {
   private static LogicalPlan plan(List<Expression> given) {
     List<String> names = new ArrayList<>(List.of(TABLE));
     Arrays.stream(Choice.values()).map(Choice::spelled).forEach(names::add);
-    Optional<Expression> width =
-        given.stream()
-            .filter(
-                each -> each instanceof NamedArgumentExpression named && named.key().equals(WIDTH))
-            .findAny();
-    width.ifPresent(given::remove);
     Arguments arguments = new Arguments(NAME, names, 1, given);
     if (given.stream().skip(2).anyMatch(each -> !(each instanceof NamedArgumentExpression))) {
       throw arguments.failure(
           "only the table and k go by position. Name the others, as in by => 'country'");
     } else if (!(arguments.get(TABLE) instanceof FunctionTableSubqueryArgumentExpression table)) {
       throw arguments.mustBe(TABLE, "a table, as in TABLE(events)");
+
     } else if (SparkLine.arrangesRows(table)) {
       throw arguments.failure(
           "the table takes no PARTITION BY, ORDER BY or SINGLE PARTITION. For groups, pass by => 'COLUMNS'");
     } else {
-      RowRequest request = RowRequest.empty(Choice::spelled);
-      for (Choice choice : Choice.values()) {
-        request =
-            request.with(
-                choice,
-                arguments
-                    .optional(choice.spelled())
-                    .map(any -> valueOf(choice, arguments))
-                    .orElse(null));
-      }
-      if (!request.has(Choice.SPLIT_COLUMN)
-          && (request.has(Choice.SPLIT) || request.has(Choice.REST))) {
-        request = request.with(Choice.SPLIT_COLUMN, "split");
-      }
-      int columns =
-          width
-              .map(named -> Arguments.constant(((NamedArgumentExpression) named).value()))
-              .map(n -> ((Number) n).intValue())
-              .orElse(table.plan().output().size());
+      RowRequest request = request(arguments, choice -> valueOf(choice, arguments));
       try {
-        return over(table.plan(), request, columns);
+        return RowSamples.named(
+            RowSamples.over(table.plan(), table.plan().output().size(), request, draw()), request);
       } catch (IllegalArgumentException bad) {
         throw arguments.failure(String.valueOf(bad.getMessage()));
       }
     }
   }
 
-  /**
-   * A table may refer to its query's CTEs, and so cannot be analysed alone. An empty one stands in.
-   */
-  private static LogicalPlan over(LogicalPlan table, RowRequest request, int width) {
-    List<Attribute> columns = Scala.list(table.output());
-    LocalRelation standIn = LocalRelation$.MODULE$.apply(Frames.typeOf(columns));
-    Dataset<Row> input = SparkLine.dataFrame(SparkSession.active(), standIn);
-    return Trees.rewrite(
-        request.draw(Source.of(input, width)).rows().queryExecution().analyzed(),
-        node -> {
-          if (!(node instanceof LocalRelation)) {
-            return node;
-          }
-          List<NamedExpression> renamed = new ArrayList<>();
-          Scala.<Attribute>list(node.output())
-              .forEach(
-                  as ->
-                      renamed.add(
-                          Trees.alias(columns.get(renamed.size()), as.name(), as.exprId())));
-          return new Project(Scala.seq(renamed), table);
-        });
+  /** Returns the request that some arguments make. */
+  static RowRequest request(Arguments arguments, Function<Choice, Object> valueOf) {
+    RowRequest request = RowRequest.empty(Choice::spelled);
+    for (Choice choice : Choice.values()) {
+      if (arguments.optional(choice.spelled()).isPresent()) {
+        request = request.with(choice, valueOf.apply(choice));
+      }
+    }
+    return request.has(Choice.SPLIT_COLUMN) || request.parts().isEmpty()
+        ? request
+        : request.with(Choice.SPLIT_COLUMN, "split");
   }
 
-  private static Object valueOf(Choice choice, Arguments arguments) {
+  private static synchronized Draw draw() {
+    Origin place = CurrentOrigin.get();
+    return QueryPlanningTracker.get().isEmpty() || place.startIndex().isEmpty()
+        ? new Draw(false)
+        : DRAWS
+            .computeIfAbsent(QueryPlanningTracker.get().get(), query -> new IdentityHashMap<>())
+            .computeIfAbsent(place, same -> new Draw(false));
+  }
+
+  static Object valueOf(Choice choice, Arguments arguments) {
     String name = choice.spelled();
     DataType type = arguments.get(name).dataType();
     Object value = Arguments.constant(arguments.get(name));
@@ -174,7 +153,8 @@ public final class RowsFunction {
       case COLUMNS -> {
         String list = require(text, name, "text that lists columns or expressions", arguments);
         yield (Term)
-            input -> Term.items(list, input).stream().map(item -> Term.parse(item, input)).toList();
+            input ->
+                Term.items(list, input).stream().map(item -> Term.parseKey(item, input)).toList();
       }
       case SHARES -> shares(value, type, arguments);
     };

@@ -1,4 +1,4 @@
-/** The row sampler: DataFrame in, sampled rows out. */
+/** The row sampler as a plan node: how the front ends make it, and how Spark plans it. */
 @NullMarked
 package io.reservoir.spark.internal.rows;
 

@@ -1,7 +1,9 @@
 package io.reservoir.spark.internal.session;
 
 import io.reservoir.spark.internal.catalyst.Scala;
-import io.reservoir.spark.internal.rows.RowStepNode;
+import io.reservoir.spark.internal.rows.RowCall;
+import io.reservoir.spark.internal.rows.RowRule;
+import io.reservoir.spark.internal.rows.RowStrategy;
 import io.reservoir.spark.internal.rows.RowsFunction;
 import io.reservoir.spark.internal.sql.aggregate.SampleSpec;
 import io.reservoir.spark.internal.sql.function.SqlFunction;
@@ -31,13 +33,16 @@ public final class Installer {
     if (INJECTED.add(extensions)) {
       SqlFunction.injectAll(extensions);
       RowsFunction.inject(extensions);
+      RowCall.inject(extensions);
       extensions.injectPlannerStrategy(SamplingStrategy::new);
-      extensions.injectPlannerStrategy(RowStepNode.Strategy::new);
+      extensions.injectPlannerStrategy(RowStrategy::new);
+      extensions.injectPostHocResolutionRule(spark -> new RowCall.Resolving());
       extensions.injectPostHocResolutionRule(spark -> new PinnedSeeds());
       extensions.injectPostHocResolutionRule(ObservedNumbering::new);
 
       extensions.injectPlanNormalizationRule(spark -> new Fence.Raising());
       extensions.injectPreCBORule(spark -> new StreamingNumbering());
+      extensions.injectPreCBORule(RowRule::new);
     }
   }
 
@@ -59,12 +64,15 @@ public final class Installer {
           Scala.seq(
               Scala.concat(
                   Scala.list(hooks.extraStrategies()),
-                  List.of(new SamplingStrategy(spark), new RowStepNode.Strategy(spark)))));
+                  List.of(new SamplingStrategy(spark), new RowStrategy(spark)))));
       hooks.extraOptimizations_$eq(
           Scala.seq(
               Scala.concat(
                   Scala.list(hooks.extraOptimizations()),
-                  List.of(new StreamingNumbering(), new ObservedNumbering(spark)))));
+                  List.of(
+                      new StreamingNumbering(),
+                      new ObservedNumbering(spark),
+                      new RowRule(spark)))));
     }
   }
 }

@@ -11,7 +11,6 @@ import static io.reservoir.spark.internal.rows.Designs.subsets;
 import static org.apache.spark.sql.functions.col;
 import static org.apache.spark.sql.functions.expr;
 import static org.assertj.core.api.Assertions.assertThat;
-import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import io.reservoir.spark.RowSampler;
 import io.reservoir.testkit.Law;
@@ -107,6 +106,17 @@ class PartsTest {
   }
 
   @Test
+  void anIdThatOneGroupDrawsIsNotInTheRestOfAnother() {
+    assertThat(
+            rows(
+                    "VALUES (1, 'a'), (1, 'b'), (2, 'b') t(u, g)",
+                    "k => 'int(g = \"a\")', by => 'g', id => 'u', rest => 'train'")
+                .collectAsList())
+        .map(Row::toString)
+        .containsExactlyInAnyOrder("[1,a,sample]", "[2,b,train]");
+  }
+
+  @Test
   void aTotalsHeavyRowsLandInEachPartAlike() {
     Dataset<Row> parts =
         rows(
@@ -121,9 +131,8 @@ class PartsTest {
         "unit => 'u', split => map('a', 1, 'b', 1)",
         "by => 'u', fraction => 0.5, rest => 'r'"
       })
-  void partsThatWouldMissRowsOfAChangingInputFail(String choices) {
+  void aChangingInputIsHeldSoThatNoRowIsMissed(String choices) {
     String table = "SELECT reflect('java.util.UUID', 'randomUUID') AS u FROM range(100)";
-    assertThatThrownBy(() -> rows(table, choices).collect())
-        .hasStackTraceContaining("other rows when Spark read it again");
+    assertThat(rows(table, choices).collectAsList()).hasSize(100).doesNotHaveDuplicates();
   }
 }

@@ -24,6 +24,7 @@ import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Encoders;
 import org.apache.spark.sql.Row;
 import org.apache.spark.sql.api.java.UDF0;
+import org.apache.spark.sql.api.java.UDF1;
 import org.apache.spark.sql.functions;
 import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.sql.types.Metadata;
@@ -96,10 +97,9 @@ class RowSamplerTest {
   void aSampleSpreadOverTasksIsTheSampleOfTheSqlFunction(UnaryOperator<RowSampler> options) {
     RowSampler sampler = options.apply(RowSampler.perGroup(40).seed(1));
     Dataset<Row> spread = with(() -> sampler.sample(classes()), ONE_ROW, "0");
-    assertThat(plan(spread)).contains("RankRows");
+    assertThat(plan(spread)).contains("ReservoirRows").doesNotContain("Aggregate", "Exchange");
     assertThat(plan(sampler.sample(classes())))
         .contains("ReservoirPartialAggregate")
-        .doesNotContain("RankRows")
         .containsOnlyOnce("Range (");
     assertThat(with(() -> ids(spread), "spark.sql.adaptive.coalescePartitions.enabled", "false"))
         .isNotEmpty()
@@ -124,7 +124,7 @@ class RowSamplerTest {
   }
 
   @Test
-  void aLargeSampleIsSpreadOverTasksAndReadsItsInputOnce() {
+  void aLargeSampleStaysInItsPartitionsAndReadsAnUnsteadyInputOnce() {
     LongAccumulator reads = spark().sparkContext().longAccumulator();
     Dataset<Long> input =
         spark()
@@ -146,7 +146,7 @@ class RowSamplerTest {
                     .collectAsList(),
             "spark.sql.adaptive.coalescePartitions.enabled",
             "false");
-    assertThat(tasks).hasSize(3).allMatch(task -> task.getLong(1) < 250_000);
+    assertThat(tasks).hasSize(2).allMatch(task -> task.getLong(1) < 255_000);
     assertThat(tasks.stream().mapToLong(task -> task.getLong(1)).sum()).isEqualTo(500_000);
     assertThat(reads.value()).isEqualTo(600_000);
   }
@@ -233,19 +233,28 @@ class RowSamplerTest {
   }
 
   @Test
-  void theCountingPassReadsOnlyTheKeysAndFiltersReachTheScan() {
+  void eachPassReadsOnlyWhatItNeeds() {
     String path = temporaryFolder().resolve("rows").toString();
-    classes().withColumn("text", lit("wide")).write().parquet(path);
-    String plan =
-        with(
-            () ->
-                plan(
-                    RowSampler.total(9)
-                        .by("class")
-                        .sample(spark().read().parquet(path).where("class > 'a'"))),
-            "spark.sql.maxMetadataStringLength",
-            "999");
-    assertThat(plan).contains("ReadSchema: struct<class:string>", "GreaterThan(class,a)");
+    classes().withColumn("text", expr("'wide'")).write().parquet(path);
+    LongAccumulator reads = spark().sparkContext().longAccumulator();
+    UDF1<String, String> counting =
+        text -> {
+          reads.add(1);
+          return text;
+        };
+    Dataset<Row> table =
+        spark()
+            .read()
+            .parquet(path)
+            .where("class > 'a'")
+            .withColumn("text", functions.udf(counting, DataTypes.StringType).apply(col("text")));
+    Dataset<Row> sample = RowSampler.total(9).by("class").sample(table);
+    assertThat(with(() -> plan(sample), "spark.sql.maxMetadataStringLength", "999"))
+        .contains("GreaterThan(class,a)");
+    assertThat(sample.select("id").collectAsList()).hasSize(9);
+    assertThat(reads.value()).isZero();
+    assertThat(sample.collectAsList()).hasSize(9);
+    assertThat(reads.value()).as("only the drawn rows are computed").isEqualTo(9);
   }
 
   @Test

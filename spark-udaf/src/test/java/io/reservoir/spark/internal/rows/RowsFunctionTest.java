@@ -65,6 +65,10 @@ class RowsFunctionTest {
       1, by => 'nothing' | nothing
       1, by => 'row' | `row`
       1, size => 2 | size
+      1, by => 'id trap' | Is a comma missing before trap?
+      1, by => '1, 2' | 1 is a constant, and not the position of a column
+      1, by => 'explode(array(id, 1))' | one value for each row
+      0, probability => 'p' | probability cannot be combined with a k of 0
       1.5 | k must be an integer
       """)
   void aBadRequestFailsBeforeAnyRowIsRead(String choices, String message) {

@@ -23,6 +23,8 @@ import org.apache.spark.sql.catalyst.expressions.FunctionTableSubqueryArgumentEx
 import org.apache.spark.sql.catalyst.expressions.objects.MapObjects$;
 import org.apache.spark.sql.catalyst.expressions.objects.UnresolvedMapObjects;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
+import org.apache.spark.sql.execution.QueryExecution;
+import org.apache.spark.sql.execution.SparkPlan;
 import org.apache.spark.sql.types.ObjectType;
 import org.apache.spark.sql.types.StringType;
 import org.apache.spark.sql.types.StructType;
@@ -49,6 +51,11 @@ public final class SparkLine {
 
   public static Dataset<Row> dataFrame(SparkSession spark, RDD<InternalRow> rows, StructType type) {
     return spark.internalCreateDataFrame(rows, type, false);
+  }
+
+  /** Plans an optimized plan as it stands. */
+  public static SparkPlan prepare(SparkSession spark, LogicalPlan plan) {
+    return QueryExecution.prepareExecutedPlan(spark, plan);
   }
 
   public static Column column(Expression expression) {

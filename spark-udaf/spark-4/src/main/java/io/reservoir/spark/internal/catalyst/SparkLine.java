@@ -24,6 +24,8 @@ import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.expressions.FunctionTableSubqueryArgumentExpression;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.catalyst.util.CollationFactory;
+import org.apache.spark.sql.execution.QueryExecution;
+import org.apache.spark.sql.execution.SparkPlan;
 import org.apache.spark.sql.types.StringType;
 import org.apache.spark.sql.types.StructType;
 import org.apache.spark.unsafe.types.UTF8String;
@@ -50,6 +52,12 @@ public final class SparkLine {
   public static Dataset<Row> dataFrame(SparkSession spark, RDD<InternalRow> rows, StructType type) {
     return ((org.apache.spark.sql.classic.SparkSession) spark)
         .internalCreateDataFrame(rows, type, false);
+  }
+
+  /** Plans an optimized plan as it stands. */
+  public static SparkPlan prepare(SparkSession spark, LogicalPlan plan) {
+    return QueryExecution.prepareExecutedPlan(
+        (org.apache.spark.sql.classic.SparkSession) spark, plan);
   }
 
   public static Column column(Expression expression) {

@@ -2,12 +2,10 @@ package io.reservoir.spark.internal.job.output;
 
 import io.reservoir.spark.internal.catalyst.Scala;
 import io.reservoir.spark.internal.iceberg.IcebergScan;
-import java.io.IOException;
 import java.net.URI;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Objects;
-import java.util.Optional;
 import java.util.stream.Stream;
 import org.apache.hadoop.fs.Path;
 import org.apache.spark.sql.SparkSession;
@@ -34,13 +32,13 @@ final class ReadPlaces {
   }
 
   /** Returns the folders of an analysed plan's tables, and if asked, each of their files. */
-  static List<Path> of(LogicalPlan plan, boolean withFiles) throws IOException {
+  static List<Path> of(LogicalPlan plan, boolean withFiles) {
     ReadPlaces found = new ReadPlaces(withFiles);
     found.visit(plan);
     return found.places;
   }
 
-  private void visit(TreeNode<?> node) throws IOException {
+  private void visit(TreeNode<?> node) {
     if (node instanceof LogicalRelation table
         && table.relation() instanceof HadoopFsRelation files) {
       add(files.location());
@@ -67,7 +65,7 @@ final class ReadPlaces {
     }
   }
 
-  private void add(DataSourceV2Relation table) throws IOException {
+  private void add(DataSourceV2Relation table) {
     Stream.of(TableCatalog.PROP_LOCATION, "write.data.path", "write.metadata.path")
         .map(table.table().properties()::get)
         .filter(Objects::nonNull)
@@ -75,9 +73,9 @@ final class ReadPlaces {
     if (table.table() instanceof FileTable files) {
       add(files.fileIndex());
     }
-    Optional<IcebergScan> iceberg = withFiles ? IcebergScan.ofAll(table) : Optional.empty();
-    if (iceberg.isPresent()) {
-      iceberg.get().files().forEach(file -> places.add(new Path(file)));
+    if (withFiles) {
+      IcebergScan.ofAll(table)
+          .ifPresent(scan -> scan.files().forEach(file -> places.add(new Path(file))));
     }
   }
 

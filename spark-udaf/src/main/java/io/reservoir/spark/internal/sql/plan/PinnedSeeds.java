@@ -37,6 +37,7 @@ import scala.Option;
  */
 public final class PinnedSeeds extends Rule<LogicalPlan> {
   private final long session = Luck.freshSeed();
+  private final Map<Object, Object> store = new ConcurrentHashMap<>();
   private final Set<List<String>> cachedViews = ConcurrentHashMap.newKeySet();
 
   @Override
@@ -56,7 +57,12 @@ public final class PinnedSeeds extends Rule<LogicalPlan> {
   }
 
   /** The seeds of one DataFrame's calls, by the seeds that this analysis drew for them. */
-  private record Scope(long stream, Map<Long, Long> seeds) {}
+  private record Scope(long stream, Map<Long, Long> seeds) {
+    long seedFor(long drawn) {
+      long next = Luck.at(stream, seeds.size());
+      return seeds.computeIfAbsent(drawn, same -> next);
+    }
+  }
 
   private LogicalPlan pin(LogicalPlan node, @Nullable Scope outer) {
     if (!node.containsPattern(TreePattern.AGGREGATE_EXPRESSION())) {
@@ -68,6 +74,9 @@ public final class PinnedSeeds extends Rule<LogicalPlan> {
             ? scopeOf(Luck.at(view.desc().createTime(), viewKey(view).hashCode()), outer)
             : planId.isEmpty() ? outer : scopeOf((Long) planId.get(), outer);
     LogicalPlan below = node.mapChildren(child -> pin(child, scope));
+    if (scope != null && below instanceof Pinnable draw) {
+      return draw.pinned(scope.seedFor(draw.identity()), store);
+    }
     return Trees.rewriteExpressions(
         below,
         expression -> {
@@ -77,8 +86,7 @@ public final class PinnedSeeds extends Rule<LogicalPlan> {
           } else if (scope != null
               && expression instanceof SampleAggregate call
               && call.spec().seeding() == SampleSpec.Seeding.DRAWN) {
-            long next = Luck.at(scope.stream, scope.seeds.size());
-            long seed = scope.seeds.computeIfAbsent(call.spec().seed(), drawn -> next);
+            long seed = scope.seedFor(call.spec().seed());
             return call.withSpec(call.spec().withSeed(seed, SampleSpec.Seeding.PINNED));
           }
           return expression;

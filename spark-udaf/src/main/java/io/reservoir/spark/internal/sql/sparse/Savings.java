@@ -4,25 +4,17 @@ import io.reservoir.spark.internal.catalyst.Trees;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.OptionalDouble;
-import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.execution.SparkPlan;
 import org.apache.spark.sql.execution.adaptive.AdaptiveSparkPlanExec;
 import org.apache.spark.sql.execution.adaptive.QueryStageExec;
-import org.apache.spark.sql.execution.columnar.InMemoryRelation;
 
 /** Tells how little a query has read. */
 public final class Savings {
   private Savings() {}
 
-  /**
-   * Returns the share of a scan's bytes that were read for a cached DataFrame, if it was sparse.
-   */
-  public static OptionalDouble shareRead(Dataset<?> cached) {
-    List<SparseSampleExec> steps = new ArrayList<>();
-    for (InMemoryRelation cache :
-        Trees.find(cached.select("*").queryExecution().withCachedData(), InMemoryRelation.class)) {
-      steps.addAll(stepsIn(cache.cachedPlan()));
-    }
+  /** Returns the share of a scan's bytes that a plan has read, if it was sparse. */
+  public static OptionalDouble shareRead(SparkPlan plan) {
+    List<SparseSampleExec> steps = stepsIn(plan);
     double read = steps.stream().mapToLong(step -> step.metrics().apply("bytesRead").value()).sum();
     double skipped =
         steps.stream().mapToLong(step -> step.metrics().apply("bytesSkipped").value()).sum();

@@ -39,11 +39,9 @@ class LostOutputTest {
     try {
       rows =
           with(
-              () ->
-                  readWithALoss(
-                      way.equals("units") ? sample(way) : sample(way).repartition(4, col("id"))),
+              () -> readWithALoss(sample(way).repartition(4, col("id"))),
               "spark.sql.shuffle.partitions",
-              way.equals("units") ? "4" : "3",
+              "3",
               "spark.sql.adaptive.enabled",
               "false",
               "spark.sql.autoBroadcastJoinThreshold",

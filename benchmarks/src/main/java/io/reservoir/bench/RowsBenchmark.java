@@ -1,0 +1,154 @@
+package io.reservoir.bench;
+
+import java.nio.file.Path;
+import java.util.HashMap;
+import java.util.LinkedHashMap;
+import java.util.Locale;
+import java.util.Map;
+import java.util.concurrent.atomic.AtomicLong;
+import java.util.regex.Pattern;
+import java.util.stream.Stream;
+import org.apache.spark.scheduler.SparkListener;
+import org.apache.spark.scheduler.SparkListenerStageCompleted;
+import org.apache.spark.sql.Dataset;
+import org.apache.spark.sql.Row;
+
+/**
+ * Large row samples beside Spark's inexact ways, on TPC-H lineitem. Arguments: the data folder, the
+ * generator's file of 30 million rows, the rounds, those of the peers, and a pattern for the
+ * shapes.
+ */
+public final class RowsBenchmark {
+  private static final String TENTH = "SELECT * FROM lineitem TABLESAMPLE (10 PERCENT)";
+  private static final String LABEL =
+      "SELECT *, IF(rand() < 0.8, 'train', 'test') AS split FROM lineitem";
+  private static final String SPLIT = "split => map('train', 0.8, 'test', 0.2)";
+
+  private final Lab lab;
+  private final AtomicLong shuffled = new AtomicLong();
+  private final Map<String, Long> bytes = new HashMap<>();
+  private final Map<String, String> besides = new LinkedHashMap<>();
+  private final Race race = new Race();
+  private final int rounds;
+  private final Pattern only;
+
+  private RowsBenchmark(Lab lab, int rounds, String only) {
+    this.lab = lab;
+    this.rounds = rounds;
+    this.only = Pattern.compile(only);
+    lab.spark
+        .sparkContext()
+        .addSparkListener(
+            new SparkListener() {
+              @Override
+              public void onStageCompleted(SparkListenerStageCompleted stage) {
+                shuffled.addAndGet(
+                    stage.stageInfo().taskMetrics().shuffleWriteMetrics().bytesWritten());
+              }
+            });
+  }
+
+  public static void main(String[] arguments) throws Exception {
+    Lab lab = new Lab(Path.of(arguments[0]));
+    lab.tenfold("lineitem", () -> lab.spark.read().parquet(arguments[1]));
+    RowsBenchmark benchmark = new RowsBenchmark(lab, Integer.parseInt(arguments[2]), arguments[4]);
+    benchmark.shapes();
+    benchmark.peers(Integer.parseInt(arguments[3]));
+    benchmark.report();
+    lab.spark.stop();
+  }
+
+  private void shapes() {
+    shape("A tenth", TENTH, "fraction => 0.1");
+    shape("A tenth of 7 groups", TENTH, "fraction => 0.1, by => 'l_shipmode'");
+    shape("80/20", LABEL, SPLIT);
+    shape("80/20 of 2,526 groups", LABEL, SPLIT + ", by => 'l_shipdate'");
+    shape("80/20 of 7.5 million units", LABEL, SPLIT + ", unit => 'l_orderkey'");
+    shape("1,000 and the rest", LABEL, "k => 1000, rest => 'train'");
+    shape("A million by id", TENTH, "k => 1000000, id => 'l_orderkey * 8 + l_linenumber'");
+    shape("A tenth by weight", TENTH, "fraction => 0.1, weight => 'l_quantity'");
+    shape("A tenth with replacement", TENTH, "fraction => 0.1, replace => true");
+    shape("A tenth by weight, split", TENTH, "fraction => 0.1, weight => 'l_quantity', " + SPLIT);
+    String tenth = "SELECT * FROM reservoir_rows(TABLE(lineitem%s), fraction => 0.1)";
+    enter(
+        "A tenth of ten times the rows",
+        "A tenth",
+        1,
+        () -> {},
+        () -> lab.run(tenth.formatted("10")));
+  }
+
+  /** They are slow, and run without a warm-up. */
+  private void peers(int peerRounds) {
+    Dataset<Row> table = lab.spark.table("lineitem");
+    enter(
+        "`randomSplit`, both parts",
+        LABEL,
+        peerRounds,
+        () -> {},
+        () -> Stream.of(table.randomSplit(new double[] {0.8, 0.2})).forEach(Lab::run));
+    int mode = table.schema().fieldIndex("l_shipmode");
+    Map<String, Double> tenths = new HashMap<>();
+    table
+        .select("l_shipmode")
+        .distinct()
+        .collectAsList()
+        .forEach(row -> tenths.put(row.getString(0), 0.1));
+    enter(
+        "`sampleByKeyExact`, a tenth of 7 groups",
+        TENTH,
+        peerRounds,
+        () -> {},
+        () ->
+            table
+                .javaRDD()
+                .keyBy(row -> row.getString(mode))
+                .sampleByKeyExact(false, tenths)
+                .count());
+  }
+
+  private void shape(String name, String inexact, String choices) {
+    Race.Work work =
+        () -> lab.run("SELECT * FROM reservoir_rows(TABLE(lineitem), " + choices + ")");
+    enter(name, inexact, rounds, work, work);
+  }
+
+  private void enter(String name, String beside, int times, Race.Work warmUp, Race.Work work) {
+    if (times == 0 || !only.matcher(name).find()) {
+      return;
+    } else if (!besides.containsValue(beside) && !besides.containsKey(beside)) {
+      race.add(beside, rounds, () -> lab.run(beside), () -> lab.run(beside));
+    }
+    besides.put(name, beside);
+    race.add(
+        name,
+        times,
+        warmUp,
+        () -> {
+          lab.spark.sparkContext().listenerBus().waitUntilEmpty();
+          shuffled.set(0);
+          work.run();
+          lab.spark.sparkContext().listenerBus().waitUntilEmpty();
+          bytes.put(name, shuffled.get());
+        });
+  }
+
+  private void report() throws Exception {
+    race.run();
+    double table =
+        lab.spark.table("lineitem").queryExecution().analyzed().stats().sizeInBytes().doubleValue();
+    Race.table(
+        "Spark " + lab.spark.version() + ": large row samples",
+        "Shape",
+        "Beside",
+        "Time",
+        "Shuffled ÷ the table's bytes");
+    besides.forEach(
+        (name, beside) ->
+            Race.row(
+                name,
+                race.seconds(beside),
+                race.ratio(name, beside),
+                String.format(Locale.ROOT, "%.4f", bytes.getOrDefault(name, 0L) / table)));
+  }
+}

@@ -1,0 +1,195 @@
+package io.reservoir.spark.internal.rows;
+
+import io.reservoir.core.internal.Luck;
+import io.reservoir.spark.internal.catalyst.Failures;
+import io.reservoir.spark.internal.catalyst.Trees;
+import io.reservoir.spark.internal.rows.request.Choice;
+import io.reservoir.spark.internal.rows.request.Design;
+import io.reservoir.spark.internal.rows.request.RowRequest;
+import io.reservoir.spark.internal.rows.run.Mark;
+import io.reservoir.spark.internal.sql.function.Arguments;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import org.apache.spark.sql.catalyst.expressions.Alias;
+import org.apache.spark.sql.catalyst.expressions.And;
+import org.apache.spark.sql.catalyst.expressions.Attribute;
+import org.apache.spark.sql.catalyst.expressions.CaseWhen;
+import org.apache.spark.sql.catalyst.expressions.CreateNamedStruct;
+import org.apache.spark.sql.catalyst.expressions.EqualNullSafe;
+import org.apache.spark.sql.catalyst.expressions.EqualTo;
+import org.apache.spark.sql.catalyst.expressions.ExprId;
+import org.apache.spark.sql.catalyst.expressions.Expression;
+import org.apache.spark.sql.catalyst.expressions.GetStructField;
+import org.apache.spark.sql.catalyst.expressions.Literal;
+import org.apache.spark.sql.catalyst.expressions.RaiseError;
+import org.apache.spark.sql.catalyst.plans.logical.Filter;
+import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
+import org.apache.spark.sql.types.DataTypes;
+import org.apache.spark.sql.types.Metadata;
+import org.apache.spark.sql.types.MetadataBuilder;
+
+/**
+ * Keeps a second draw under the seed of a first one fair. Their rows would else meet the luck that
+ * has chosen them, and the second would favour the first's luckiest.
+ */
+final class Chains {
+  /** A column's metadata has this where its rows stand at the places at which they were drawn. */
+  static final String DRAWN_IN_PLACE = "reservoir.drawnInPlace";
+
+  private final RowSample second;
+  private final Map<ExprId, Expression> aliases = new HashMap<>();
+  private final List<Expression> conditions = new ArrayList<>();
+
+  private Chains(RowSample second) {
+    this.second = second;
+    for (LogicalPlan node : Trees.find(second.child, LogicalPlan.class)) {
+      Trees.findExpressions(node, Alias.class)
+          .forEach(alias -> aliases.put(alias.exprId(), alias.child()));
+      if (node instanceof Filter filter) {
+        addConditions(filter.condition());
+      }
+    }
+  }
+
+  /** Returns the draw, with another seed where that is needed and allowed. Else it may fail. */
+  static RowSample fair(RowSample second) {
+    Design design = second.request.design();
+    List<RowSample> firsts =
+        Trees.find(second.child, RowSample.class).stream()
+            .filter(
+                first ->
+                    !first.request.isOfGroups()
+                        && first.request.design().seed == design.seed
+                        && first.request.design().byId == design.byId)
+            .toList();
+    if (design.byId) {
+      if (firsts.stream().anyMatch(first -> new Chains(second).isBiasedBy(first))) {
+        throw Failures.atAnalysis(
+            Design.FUNCTION,
+            "its input was drawn by the same ids under the same seed, %d, which would bias this draw. Use another seed"
+                .formatted(design.seed));
+      }
+      return second;
+    }
+    boolean meetsItsLuck =
+        firsts.stream()
+                .map(first -> first.request.design())
+                .anyMatch(
+                    first -> first.isInInputOrder() || !(first.fitsOnePass() || first.isShuffled()))
+            || second.input().stream()
+                .anyMatch(column -> isDrawnInPlace(column.metadata(), design));
+    return meetsItsLuck
+        ? fair(second.with(second.request.withSeed(Luck.at(design.seed, -5))))
+        : second;
+  }
+
+  /** Returns the metadata for a column of parts, by which a stored copy tells of its draw. */
+  static Metadata metadataOfParts(RowRequest request) {
+    return request.get(Choice.ORDER, "").equals("input")
+            && request.has(Choice.SEED)
+            && !request.has(Choice.ID)
+            && !request.has(Choice.UNIT)
+        ? new MetadataBuilder()
+            .putLong(DRAWN_IN_PLACE, Luck.stream(request.get(Choice.SEED, 0L)))
+            .build()
+        : Metadata.empty();
+  }
+
+  private static boolean isDrawnInPlace(Metadata metadata, Design design) {
+    return metadata.contains(DRAWN_IN_PLACE)
+        && metadata.getLong(DRAWN_IN_PLACE) == Luck.stream(design.seed);
+  }
+
+  /** The luck of the ids in one group and part of the first is alike, and only that. */
+  private boolean isBiasedBy(RowSample first) {
+    Design earlier = first.request.design();
+    Design later = second.request.design();
+    if (!meaning(first, Choice.ID).equals(meaning(second, Choice.ID))
+        || (later.takesAll() && later.parts().size() < 2)) {
+      return false;
+    }
+    Optional<Expression> part = first.attributeOf(Mark.PART).map(this::meaning);
+    List<String> left =
+        earlier.parts().stream()
+            .filter(name -> part.stream().allMatch(column -> mayBe(column, name)))
+            .toList();
+    boolean mixesParts =
+        left.size() > 1
+            && part.filter(column -> !isFixed(column)).isPresent()
+            && second.request.roles().keptOf(second.input()).stream()
+                .anyMatch(column -> meaning(column).exists(part.orElseThrow()::equals));
+    boolean chooses =
+        left.size() < earlier.parts().size() || !(earlier.takesAll() || earlier.has(Choice.REST));
+    return mixesParts
+        || (chooses
+            && !(meaning(first, Choice.BY).stream().allMatch(this::isFixed)
+                && meaning(first, Choice.WEIGHT).equals(meaning(second, Choice.WEIGHT))));
+  }
+
+  /** Returns whether something has one value in each of the second's groups. */
+  private boolean isFixed(Expression value) {
+    return meaning(second, Choice.BY).contains(value)
+        || conditions.stream()
+            .anyMatch(
+                condition ->
+                    (condition instanceof EqualTo || condition instanceof EqualNullSafe)
+                        && condition.children().exists(Expression::foldable)
+                        && condition.children().exists(side -> meaning(side).equals(value)))
+        || (!(value instanceof Attribute)
+            && value.deterministic()
+            && value.children().forall(this::isFixed));
+  }
+
+  /** Returns whether the filters on a column alone let a part pass. */
+  private boolean mayBe(Expression column, String part) {
+    return conditions.stream()
+        .map(
+            condition ->
+                Trees.rewrite(
+                    inlined(condition),
+                    node ->
+                        node instanceof Attribute && meaning(node).equals(column)
+                            ? Literal.create(part, DataTypes.StringType)
+                            : node))
+        .filter(Expression::foldable)
+        .allMatch(condition -> Boolean.TRUE.equals(Arguments.constant(condition)));
+  }
+
+  private void addConditions(Expression condition) {
+    if (condition instanceof And both) {
+      addConditions(both.left());
+      addConditions(both.right());
+    } else {
+      conditions.add(condition);
+    }
+  }
+
+  private List<Expression> meaning(RowSample sample, Choice choice) {
+    return sample.request.roles().of(choice, sample.input()).stream().map(this::meaning).toList();
+  }
+
+  private Expression meaning(Expression expression) {
+    return inlined(expression).canonicalized();
+  }
+
+  /** Returns an expression of the tables' own columns, without the check that a unit is there. */
+  private Expression inlined(Expression expression) {
+    return Trees.rewrite(
+        expression,
+        node -> {
+          Expression named = node instanceof Attribute column ? aliases.get(column.exprId()) : null;
+          if (named != null && !named.references().contains((Attribute) node)) {
+            return inlined(named);
+          } else if (node instanceof GetStructField field
+              && field.child() instanceof CreateNamedStruct struct) {
+            return struct.children().apply(2 * field.ordinal() + 1);
+          }
+          return node instanceof CaseWhen check && check.exists(RaiseError.class::isInstance)
+              ? check.children().last()
+              : node;
+        });
+  }
+}

@@ -1,0 +1,197 @@
+package io.reservoir.spark.internal.rows;
+
+import io.reservoir.spark.internal.catalyst.Frames;
+import io.reservoir.spark.internal.catalyst.JavaExpression;
+import io.reservoir.spark.internal.catalyst.Scala;
+import io.reservoir.spark.internal.catalyst.SparkLine;
+import io.reservoir.spark.internal.catalyst.Trees;
+import io.reservoir.spark.internal.rows.request.Choice;
+import io.reservoir.spark.internal.rows.request.Design;
+import io.reservoir.spark.internal.rows.request.RowRequest;
+import io.reservoir.spark.internal.rows.request.Term;
+import io.reservoir.spark.internal.sql.function.Arguments;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.List;
+import java.util.stream.IntStream;
+import org.apache.spark.sql.Column;
+import org.apache.spark.sql.Dataset;
+import org.apache.spark.sql.Row;
+import org.apache.spark.sql.SparkSessionExtensions;
+import org.apache.spark.sql.catalyst.FunctionIdentifier;
+import org.apache.spark.sql.catalyst.InternalRow;
+import org.apache.spark.sql.catalyst.expressions.Alias;
+import org.apache.spark.sql.catalyst.expressions.Attribute;
+import org.apache.spark.sql.catalyst.expressions.Expression;
+import org.apache.spark.sql.catalyst.expressions.ExpressionInfo;
+import org.apache.spark.sql.catalyst.expressions.GetStructField;
+import org.apache.spark.sql.catalyst.expressions.NamedArgumentExpression;
+import org.apache.spark.sql.catalyst.expressions.NamedExpression;
+import org.apache.spark.sql.catalyst.expressions.codegen.CodegenContext;
+import org.apache.spark.sql.catalyst.expressions.codegen.ExprCode;
+import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
+import org.apache.spark.sql.catalyst.plans.logical.Project;
+import org.apache.spark.sql.catalyst.rules.Rule;
+import org.apache.spark.sql.types.DataType;
+import org.apache.spark.sql.types.DataTypes;
+import org.apache.spark.sql.types.StructType;
+import scala.Option;
+import scala.Tuple3;
+
+/**
+ * A row sample as Python asks for it: as a function in a DataFrame's last column. That needs no
+ * view, works on Spark Connect, and leaves the other columns the input's own. {@link Resolving}
+ * turns the projection into a {@link RowSample}, and this column into a struct of its marks.
+ *
+ * <p>Its arguments are names and values in turn. Columns come as a struct.
+ */
+public final class RowCall extends JavaExpression {
+  private static final long serialVersionUID = 1;
+  private static final String NAME = "_reservoir_rows";
+
+  /** The name of an argument that is there if the result is taken apart into its parts. */
+  private static final String IN_PARTS = "in_parts";
+
+  private RowCall(List<? extends Expression> arguments) {
+    super(arguments);
+  }
+
+  public static void inject(SparkSessionExtensions extensions) {
+    extensions.injectFunction(
+        new Tuple3<>(
+            new FunctionIdentifier(NAME),
+            new ExpressionInfo(
+                RowCall.class.getName(),
+                null,
+                NAME,
+                "_FUNC_(...) - Serves Reservoir's Python package alone.",
+                "",
+                "",
+                "",
+                "",
+                "",
+                "",
+                "java_udf"),
+            given -> new RowCall(Scala.list(given))));
+  }
+
+  /** Called by Python, as a session that was given Reservoir while it ran has no such rule. */
+  public static Dataset<Row> resolve(Dataset<Row> calling) {
+    return SparkLine.dataFrame(
+        calling.sparkSession(), new Resolving().apply(calling.queryExecution().analyzed()));
+  }
+
+  /** Resolves each call, after the analysis. */
+  public static final class Resolving extends Rule<LogicalPlan> {
+    @Override
+    public LogicalPlan apply(LogicalPlan plan) {
+      return Trees.rewrite(
+          plan,
+          node ->
+              node instanceof Project project
+                      && project.projectList().nonEmpty()
+                      && project.projectList().last() instanceof Alias last
+                      && last.child() instanceof RowCall call
+                      && project.resolved()
+                  ? call.resolve(project, last)
+                  : node);
+    }
+  }
+
+  private LogicalPlan resolve(Project project, Alias last) {
+    Arguments arguments = arguments();
+    RowRequest request = request(arguments);
+    RowSample node;
+    try {
+      node =
+          RowSamples.over(
+              project.child(),
+              project.projectList().size() - 1,
+              request,
+              new Draw(arguments.flag(IN_PARTS)));
+    } catch (IllegalArgumentException bad) {
+      throw arguments.failure(String.valueOf(bad.getMessage()));
+    }
+    List<Attribute> marks =
+        node.request.marks().stream().map(mark -> node.attributeOf(mark).orElseThrow()).toList();
+    List<NamedExpression> columns = Scala.list(project.projectList());
+    columns.set(columns.size() - 1, Trees.alias(Frames.struct(marks), last.name(), last.exprId()));
+    Project resolved = new Project(Scala.seq(columns), node);
+    resolved.copyTagsFrom(project);
+    return resolved;
+  }
+
+  private Arguments arguments() {
+    List<Expression> named = new ArrayList<>();
+    for (int i = 0; i + 1 < inputs.size(); i += 2) {
+      named.add(
+          new NamedArgumentExpression(
+              String.valueOf(Arguments.constant(inputs.get(i))), inputs.get(i + 1)));
+    }
+    return new Arguments(
+        Design.FUNCTION,
+        Scala.concat(
+            Arrays.stream(Choice.values()).map(Choice::spelled).toList(), List.of(IN_PARTS)),
+        0,
+        named);
+  }
+
+  private static RowRequest request(Arguments arguments) {
+    return RowsFunction.request(
+        arguments,
+        choice -> {
+          Expression value = arguments.get(choice.spelled());
+          if (!(value.dataType() instanceof StructType columns)) {
+            return RowsFunction.valueOf(choice, arguments);
+          }
+          return Term.of(
+              IntStream.range(0, columns.size())
+                  .mapToObj(
+                      i ->
+                          SparkLine.column(new GetStructField(value, i, Option.empty()))
+                              .as(columns.apply(i).name()))
+                  .toArray(Column[]::new));
+        });
+  }
+
+  @Override
+  public DataType dataType() {
+    RowRequest request = request(arguments());
+    StructType marks = new StructType();
+    marks =
+        request.has(Choice.PROBABILITY) ? marks.add("_probability", DataTypes.DoubleType) : marks;
+    return request.parts().isEmpty()
+        ? marks
+        : marks.add("_part", DataTypes.StringType, true, Chains.metadataOfParts(request));
+  }
+
+  @Override
+  public boolean nullable() {
+    return false;
+  }
+
+  @Override
+  public Object eval(InternalRow row) {
+    throw misused();
+  }
+
+  @Override
+  public ExprCode doGenCode(CodegenContext context, ExprCode result) {
+    throw misused();
+  }
+
+  private static RuntimeException misused() {
+    return new UnsupportedOperationException(
+        NAME + " serves Reservoir's Python package alone. Call reservoir_rows");
+  }
+
+  @Override
+  public List<Object> fields() {
+    return List.of(children());
+  }
+
+  @Override
+  protected Expression withInputs(List<Expression> newInputs) {
+    return new RowCall(newInputs);
+  }
+}

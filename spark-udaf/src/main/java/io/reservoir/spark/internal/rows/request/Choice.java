@@ -1,0 +1,76 @@
+package io.reservoir.spark.internal.rows.request;
+
+import java.util.List;
+import java.util.Locale;
+import java.util.Optional;
+
+/** The choices of a row sample. In lower case, these are their names in SQL and in Python. */
+public enum Choice {
+  K(Kind.COUNT_OR_COLUMN),
+  BY(Kind.COLUMNS),
+  TOTAL(Kind.COUNT),
+  ALLOCATE(Kind.WORD, "proportional", "equal"),
+  BALANCE(Kind.FLAG),
+  FRACTION(Kind.FRACTION),
+  AT_LEAST(Kind.COUNT),
+  AT_MOST(Kind.COUNT),
+  UNIT(Kind.COLUMNS),
+  SEED(Kind.INTEGER),
+  WEIGHT(Kind.COLUMN),
+  ID(Kind.COLUMN),
+  REPLACE(Kind.FLAG),
+  SPLIT(Kind.SHARES),
+  REST(Kind.NAME),
+  SPLIT_COLUMN(Kind.NAME),
+  PROBABILITY(Kind.NAME),
+  ORDER(Kind.WORD, "random", "input");
+
+  /** What a choice's value is. */
+  public enum Kind {
+    /** A Long that is 0 or more. */
+    COUNT,
+    /** Any Long. */
+    INTEGER,
+    /** A Double from 0 to 1. */
+    FRACTION,
+    /** True. */
+    FLAG,
+    /** One of some Strings. */
+    WORD,
+    /** A String that is not empty. */
+    NAME,
+    /** A Map of names to Doubles. */
+    SHARES,
+    /** A {@link Term} of one column. */
+    COLUMN,
+    /** A {@link Term}. */
+    COLUMNS,
+    COUNT_OR_COLUMN
+  }
+
+  public final Kind kind;
+
+  @SuppressWarnings("ImmutableEnumChecker")
+  private final List<String> words;
+
+  Choice(Kind kind, String... words) {
+    this.kind = kind;
+    this.words = List.of(words);
+  }
+
+  public String spelled() {
+    return name().toLowerCase(Locale.ROOT);
+  }
+
+  /** Returns what a value must be, unless it is. */
+  Optional<String> unmet(Object value) {
+    if (value instanceof Long count && count < 0 && kind != Kind.INTEGER) {
+      return Optional.of("0 or more");
+    } else if (value instanceof Double fraction && !(fraction >= 0 && fraction <= 1)) {
+      return Optional.of("from 0 to 1");
+    } else if (kind == Kind.WORD && !words.contains(value.toString())) {
+      return Optional.of(String.join(" or ", words));
+    }
+    return value.equals("") ? Optional.of("a name") : Optional.empty();
+  }
+}

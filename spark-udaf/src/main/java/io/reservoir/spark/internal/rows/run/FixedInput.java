@@ -1,0 +1,115 @@
+package io.reservoir.spark.internal.rows.run;
+
+import io.reservoir.spark.internal.catalyst.Scala;
+import io.reservoir.spark.internal.catalyst.SparkLine;
+import io.reservoir.spark.internal.catalyst.Trees;
+import io.reservoir.spark.internal.iceberg.IcebergScan;
+import java.util.List;
+import java.util.function.UnaryOperator;
+import org.apache.spark.Partition;
+import org.apache.spark.TaskContext;
+import org.apache.spark.api.java.JavaRDD;
+import org.apache.spark.rdd.RDD;
+import org.apache.spark.sql.Dataset;
+import org.apache.spark.sql.Row;
+import org.apache.spark.sql.SparkSession;
+import org.apache.spark.sql.catalyst.InternalRow;
+import org.apache.spark.sql.catalyst.expressions.Attribute;
+import org.apache.spark.sql.catalyst.expressions.NamedExpression;
+import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
+import org.apache.spark.sql.catalyst.plans.logical.Project;
+import org.apache.spark.sql.catalyst.plans.logical.Range;
+import org.apache.spark.sql.execution.datasources.FilePartition;
+import org.apache.spark.sql.execution.datasources.LogicalRelation;
+import org.jspecify.annotations.Nullable;
+import scala.Option;
+import scala.reflect.ClassTag;
+
+/**
+ * An input that is read several times, in some of its columns, and always in the same partitions.
+ */
+final class FixedInput {
+  final SparkSession spark;
+  private final LogicalPlan plan;
+
+  /** Spark divides files by the cores that it has at the time. The first division stays. */
+  private Partition @Nullable [] files;
+
+  /** Takes a plan that is {@link Steady}, or the rows of an RDD. */
+  FixedInput(SparkSession spark, LogicalPlan steady) {
+    this.spark = spark;
+    IcebergScan.settleAll(steady);
+    String cores =
+        spark.sessionState().conf().getConfString("spark.sql.leafNodeDefaultParallelism", null);
+    int slices =
+        cores == null ? spark.sparkContext().defaultParallelism() : Integer.parseInt(cores.trim());
+    plan =
+        Trees.rewrite(
+            steady,
+            node ->
+                node instanceof Range range && range.numSlices().isEmpty()
+                    ? Trees.withField(node, range.numSlices(), Option.apply(slices))
+                    : node);
+  }
+
+  List<Attribute> columns() {
+    return Scala.list(plan.output());
+  }
+
+  /** Returns the input as a DataFrame, for queries that do not depend on its partitions. */
+  Dataset<Row> frame() {
+    return SparkLine.dataFrame(spark, plan);
+  }
+
+  /** Reads what some columns need, and runs some steps on them that the optimizer does not see. */
+  synchronized JavaRDD<InternalRow> read(
+      List<? extends NamedExpression> columns, UnaryOperator<LogicalPlan> steps) {
+    LogicalPlan narrow =
+        IcebergScan.narrowAll(
+            spark.sessionState().optimizer().execute(new Project(Scala.seq(columns), plan)));
+    RDD<InternalRow> rows = SparkLine.prepare(spark, steps.apply(narrow)).execute();
+    if (Trees.find(plan, LogicalRelation.class).isEmpty()) {
+      return rows.toJavaRDD();
+    } else if (files == null) {
+      files = rows.partitions();
+    }
+    return new Divided(rows, files).toJavaRDD();
+  }
+
+  /** A scan of files, which reads whichever of them a partition names. */
+  private static final class Divided extends RDD<InternalRow> {
+    private static final long serialVersionUID = 1;
+
+    private final RDD<InternalRow> scan;
+    private final transient Partition[] files;
+
+    Divided(RDD<InternalRow> scan, Partition[] files) {
+      super(scan.context(), Scala.seq(List.of()), ClassTag.apply(InternalRow.class));
+      this.scan = scan;
+      this.files = files;
+      // An RDD takes its parents to a task only once it has been asked for them.
+      for (RDD<?> step = scan; step.dependencies().nonEmpty(); ) {
+        step = step.dependencies().head().rdd();
+      }
+    }
+
+    @Override
+    public Partition[] getPartitions() {
+      return files;
+    }
+
+    @Override
+    public scala.collection.immutable.Seq<String> getPreferredLocations(Partition partition) {
+      return Scala.seq(
+          List.of(
+              partition.getClass() == FilePartition.class
+                  ? ((FilePartition) partition).preferredLocations()
+                  : new String[0]));
+    }
+
+    @Override
+    public scala.collection.Iterator<InternalRow> compute(Partition partition, TaskContext task) {
+      return scan.compute(partition, task);
+    }
+  }
+}
