@@ -6,6 +6,7 @@ import io
 import pytest
 import spark_reservoir as sr
 from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
 
 SHARES = {"a": 0.75, "b": 0.25}
 CASES = [
@@ -19,6 +20,11 @@ CASES = [
     {"k": 5, "id": "u", "rest": "other"},
     {"k": 50, "replace": True, "probability": "p"},
     {"order": "random"},
+    {"fraction": "rate", "by": "g", "probability": "p"},
+    {"total": 500, "by": "g", "share": "sqrt(sum(w))", "measure": "w", "upsample": True},
+    {"unit": "u", "measure": "w", "split": SHARES, "part_at_least": 2, "by": "g"},
+    {"fraction": 0.5, "unit": "u", "stable": True, "split": SHARES, "probability": "p"},
+    {"split": {"a": 0.1, "b": 0.2}, "rest": "other"},
 ]
 
 
@@ -26,6 +32,7 @@ CASES = [
 def file(job, tmp_path_factory):
     path = tmp_path_factory.mktemp("cases") / "table.parquet"
     columns = "id, int(sqrt(id DIV 4)) AS g, id DIV 4 AS u, id % 3 + 1 AS w, g % 3 AS quota"
+    columns += ", (1 + g) / 20 AS rate"
     job("sql", f"SELECT {columns} FROM range(0, 400, 1, 1)", "--output", path)
     return path
 
@@ -45,7 +52,9 @@ def by_python(table, case):
 
 def by_sql(table, case):
     table.createOrReplaceTempView("t")
-    spelled = {n: "map('a', 0.75, 'b', 0.25)" if n == "split" else repr(v) for n, v in case.items()}
+    spelled = {name: repr(value) for name, value in case.items()}
+    if "split" in case:
+        spelled["split"] = f"map{sum(case['split'].items(), ())}"
     arguments = ", ".join(f"{name} => {value}" for name, value in spelled.items())
     query = f"SELECT * FROM reservoir_rows(TABLE(t), seed => 5, {arguments})"
     return table.sparkSession.sql(query).collect()
@@ -60,17 +69,19 @@ def by_java(table, case):
             names = spark.sparkContext._gateway.new_array(spark._jvm.java.lang.String, 1)
             names[0] = case[name]
             return names
-        is_column = name in ("k", "weight", "id") and isinstance(case[name], str)
-        return table[case[name]]._jc if is_column else case[name]
+        is_column = name != "probability" and isinstance(case[name], str)
+        return F.expr(case[name])._jc if is_column else case[name]
 
     sizes = {"k": java.perGroup, "total": java.total, "fraction": java.fraction}
     size = next((sizes[name](argument(name)) for name in sizes if name in case), java.fraction(1.0))
     sampler = size.seed(5)
-    for name in case.keys() & {"by", "unit", "weight", "id", "probability", "at_least", "at_most"}:
-        method = {"at_least": "atLeast", "at_most": "atMost"}.get(name, name)
-        sampler = getattr(sampler, method)(argument(name))
-    if "replace" in case:
-        sampler = sampler.withReplacement()
+    methods = {"at_least": "atLeast", "at_most": "atMost", "part_at_least": "partAtLeast"}
+    methods |= {n: n for n in ("by", "unit", "weight", "id", "probability", "share", "measure")}
+    for name in case.keys() & methods:
+        sampler = getattr(sampler, methods[name])(argument(name))
+    switches = {"replace": "withReplacement", "upsample": "upsampled", "stable": "stable"}
+    for name in case.keys() & switches:
+        sampler = getattr(sampler, switches[name])()
     if "order" in case:
         sampler = sampler.shuffled() if case["order"] == "random" else sampler.inInputOrder()
     if "rest" in case:
@@ -85,7 +96,7 @@ def flags(case):
     for name, value in case.items():
         yield "-k" if name == "k" else "--" + name.replace("_", "-")
         if value is not True:
-            yield "a=0.75,b=0.25" if name == "split" else value
+            yield ",".join(f"{n}={s}" for n, s in value.items()) if name == "split" else value
 
 
 @pytest.mark.parametrize("case", CASES, ids=" ".join)

@@ -1,5 +1,7 @@
 """Exact-size random samples for Apache Spark."""
 
+from importlib import metadata as _metadata
+
 from ._functions import (
     reservoir_sample,
     reservoir_sketch_agg,
@@ -12,6 +14,11 @@ from ._functions import (
 )
 from ._rows import sample
 from ._session import configure, register
+
+try:
+    __version__ = _metadata.version("spark-reservoir")
+except _metadata.PackageNotFoundError:  # As with --py-files.
+    __version__ = "unknown"
 
 __all__ = [
     "configure",

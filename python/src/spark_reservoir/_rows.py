@@ -1,28 +1,26 @@
-"""The row sampler. It runs in the JVM, reached through a function in a column."""
+"""The row sampler. It runs in the JVM."""
 
 from __future__ import annotations
 
-import operator
+import re
 import secrets
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal, SupportsIndex, Union, overload
+from typing import Any, Literal, SupportsFloat, SupportsIndex, Union, overload
 
-from pyspark.errors import AnalysisException, IllegalArgumentException
 from pyspark.sql import Column, DataFrame
-from pyspark.sql import functions as F
 
+from ._call import Call, is_column
 from ._functions import flag
-from ._session import is_connect, require
+from ._session import require
 
 Columns = Union["Column", str, Sequence[Union["Column", str]]]
-_CALL = "_reservoir_call"
-_PART = "_reservoir_part"
+ForGroups = Union["Column", str, Mapping[Any, float]]
 
 
 @overload
 def sample(
     df: DataFrame,
-    k: Column | str | int | None = None,
+    k: ForGroups | int | None = None,
     by: Columns | None = None,
     *,
     split: None = None,
@@ -34,7 +32,7 @@ def sample(
 @overload
 def sample(
     df: DataFrame,
-    k: Column | str | int | None = None,
+    k: ForGroups | int | None = None,
     by: Columns | None = None,
     *,
     split_column: str,
@@ -45,7 +43,7 @@ def sample(
 @overload
 def sample(
     df: DataFrame,
-    k: Column | str | int | None = None,
+    k: ForGroups | int | None = None,
     by: Columns | None = None,
     *,
     split_column: None = None,
@@ -55,7 +53,7 @@ def sample(
 
 def sample(  # type: ignore[misc]  # The overloads tell only the kind of result.
     df: DataFrame,
-    k: Column | str | int | None = None,
+    k: ForGroups | int | None = None,
     by: Columns | None = None,
     *,
     total: int | None = None,
@@ -63,10 +61,10 @@ def sample(  # type: ignore[misc]  # The overloads tell only the kind of result.
     balance: bool = False,
     seed: int | None = None,
     weight: Column | str | None = None,
-    id: Column | str | None = None,
+    id: Columns | None = None,
     replace: bool = False,
     split: Mapping[str, float] | None = None,
-    fraction: float | None = None,
+    fraction: ForGroups | float | None = None,
     at_least: int | None = None,
     at_most: int | None = None,
     unit: Columns | None = None,
@@ -74,12 +72,19 @@ def sample(  # type: ignore[misc]  # The overloads tell only the kind of result.
     split_column: str | None = None,
     probability: str | None = None,
     order: Literal["random", "input"] | None = None,
+    share: ForGroups | None = None,
+    measure: Column | str | int | None = None,
+    upsample: bool = False,
+    stable: bool = False,
+    part_at_least: int | None = None,
 ) -> DataFrame | dict[str, DataFrame]:
     """Returns an exact number of random rows, with the schema of ``df``.
 
     Give one of ``k``, ``total``, ``fraction`` and ``balance``; with ``split`` or ``order``, none
     means every row. ``seed``, ``weight``, ``id`` and ``replace`` are as in
-    :func:`reservoir_sample`. A string is a column's name, whatever its characters.
+    :func:`reservoir_sample`. A string is a column's name, whatever its characters. ``k``,
+    ``fraction`` and ``share`` also take a dict from each group's key, or tuple of keys, to its
+    value.
 
     :param k: rows for each group: a number, or a column with one value in each group
     :param by: the columns that make a group
@@ -93,102 +98,74 @@ def sample(  # type: ignore[misc]  # The overloads tell only the kind of result.
     :param split_column: gives one DataFrame, with each row's part in a column of this name
     :param probability: adds a column of this name, for which sums of x / probability are unbiased
     :param order: a shuffle, or the order of the input
+    :param share: how groups share ``total``: a column or SQL text of their keys and aggregates
+    :param measure: each row's amount, such as its tokens. Sizes, bounds and shares count amounts.
+    :param upsample: lets a size pass its group's, by repeating the rows
+    :param stable: with ``seed`` and ``unit``, a unit's part depends on nothing else
+    :param part_at_least: the least that each part of ``split`` gets of each group
     """
+    _check_frame(df)
     require(df.sparkSession)
-    has_parts = split is not None or rest is not None
-    in_parts = has_parts and split_column is None
-    call = _Call(df)
+    if split is not None and not isinstance(split, Mapping):
+        raise TypeError(
+            f"split must name its parts, as in split={{'train': 0.8, 'test': 0.2}}, but got {split!r}"
+        )
+    if isinstance(k, float) and 0 < k < 1:
+        raise TypeError(f"k must be an integer, but got {k}. For a share, pass fraction={k}")
+    if isinstance(fraction, str) and re.fullmatch(r"[\d.]+(e-?\d+)?", fraction):
+        fraction = float(fraction)
+    if seed is None and not stable:
+        seed = secrets.randbits(63)  # Connect analyses the query anew for each action.
+    in_parts = (split is not None or rest is not None) and split_column is None
+    call = Call(df, by)
     drawn = call.rows(
-        k=call.columns(k) if _is_column(k) else _integer("k", k),
-        by=call.columns(by),
+        k=call.for_groups("k", k) if _differs(k) else _integer("k", k),
         total=_integer("total", total),
         allocate=allocate,
         balance=flag("balance", balance),
-        fraction=None if fraction is None else float(fraction),
+        fraction=call.for_groups("fraction", fraction) if _differs(fraction) else _real(fraction),
         at_least=_integer("at_least", at_least),
         at_most=_integer("at_most", at_most),
-        unit=call.columns(unit),
-        # Connect analyses the query anew for each action.
-        seed=secrets.randbits(63) if seed is None else operator.index(seed),
-        weight=call.columns(weight),
-        id=call.columns(id),
+        unit=call.columns("unit", unit),
+        seed=_integer("seed", seed),
+        weight=call.number("weight", weight),
+        id=call.columns("id", id),
         replace=flag("replace", replace),
         split=split,
         rest=rest,
-        split_column=_PART if in_parts else split_column,
+        split_column="_reservoir_part" if in_parts else split_column,
         probability=probability,
         order=order,
+        share=call.share(share),
+        measure=call.number("measure", measure),
+        upsample=flag("upsample", upsample),
+        stable=flag("stable", stable),
+        part_at_least=_integer("part_at_least", part_at_least),
         in_parts=in_parts,
     )
-    part = F.col(_CALL)["_part"]
-    added = [(probability, F.col(_CALL)["_probability"]), (split_column, part)]
-    drawn = drawn.select("*", *(column.alias(name) for name, column in added if name is not None))
     if not in_parts:
-        return drawn.drop(_CALL)
+        return drawn.named(probability, split_column)
     names = [*(split or ["sample"]), *([] if rest is None else [rest])]
-    return {name: drawn.where(part == str(name)).drop(_CALL) for name in names}
+    return {name: drawn.only(str(name)).named(probability, None) for name in names}
 
 
-class _Call:
-    """A call of the sampler, as a last column. That first holds the user's own expressions."""
-
-    def __init__(self, df: DataFrame) -> None:
-        self._df = df
-        self._fields: list[Column] = [F.lit(0).alias("none")]
-
-    def columns(self, given: Any) -> Column | None:
-        """Returns a struct of a column, or of several."""
-        several = isinstance(given, Sequence) and not isinstance(given, str)
-        columns = [] if given is None else list(map(self._column, given if several else [given]))
-        if not columns:
-            return None
-        name = f"field{len(self._fields)}"
-        self._fields.append(F.struct(*columns).alias(name))
-        return F.col(_CALL)[name]
-
-    def rows(self, **choices: Any) -> DataFrame:
-        """Returns the sampled rows, whose last column has what the sampler adds."""
-        given = {name: value for name, value in choices.items() if value is not None}
-        arguments = (_value(part) for pair in given.items() for part in pair)
-        spark = self._df.sparkSession
-        try:
-            held = self._df.select("*", F.struct(*self._fields).alias(_CALL))
-            drawn = held.withColumn(_CALL, F.call_function("_reservoir_rows", *arguments))
-            if is_connect(spark):
-                drawn.schema  # noqa: B018  A bad request fails here, as on a classic session.
-                return drawn
-            jvm: Any = spark._jvm
-            resolved = jvm.io.reservoir.spark.internal.rows.RowCall.resolve(drawn._jdf)
-            return DataFrame(resolved, spark)
-        except AnalysisException as bad:
-            if "reservoir_rows: " in str(bad):  # Programs catch a bad request as any of these.
-                kinds = (type(bad), IllegalArgumentException, ValueError)
-                raise _as_all_of(kinds, bad) from None
-            raise
-
-    def _column(self, column: Column | str) -> Column:
-        if not isinstance(column, str):
-            return column
-        is_name = column.lower() in (name.lower() for name in self._df.columns)
-        return F.col("`" + column.replace("`", "``") + "`" if is_name else column)
+def _check_frame(df: object) -> None:
+    kind = type(df)
+    if kind.__name__ == "GroupedData":
+        raise TypeError(
+            "sample groups by itself: write sample(df, k, by='column'), without groupBy"
+        )
+    if kind.__module__.startswith("pyspark.pandas"):
+        raise TypeError("sample takes a Spark SQL DataFrame: pass df.to_spark()")
+    if not hasattr(kind, "sparkSession"):
+        raise TypeError(
+            f"sample takes a Spark DataFrame, but got {kind.__module__}.{kind.__name__}. "
+            "For one from pandas, pass spark.createDataFrame(df)"
+        )
 
 
-def _value(given: Any) -> Column:
-    if isinstance(given, Mapping):
-        pairs = (part for name, share in given.items() for part in (str(name), float(share)))
-        return F.create_map(*map(F.lit, pairs))
-    return F.lit(given)
-
-
-def _as_all_of(kinds: tuple[type, ...], error: Exception) -> Exception:
-    both: Any = type(type(error).__name__, kinds, {})
-    copy: Exception = both.__new__(both, *error.args)
-    vars(copy).update(vars(error))
-    return copy
-
-
-def _is_column(given: object) -> bool:
-    return isinstance(given, str) or type(given).__name__ == "Column"
+def _differs(given: object) -> bool:
+    return is_column(given) or isinstance(given, (str, Mapping))
 
 
 def _integer(name: str, given: object) -> int | None:
@@ -196,4 +173,10 @@ def _integer(name: str, given: object) -> int | None:
         return None
     if isinstance(given, bool) or not isinstance(given, SupportsIndex):
         raise TypeError(f"{name} must be an integer, but got {given!r}")
-    return operator.index(given)
+    return given.__index__()
+
+
+def _real(given: object) -> float | None:
+    if given is not None and not isinstance(given, SupportsFloat):
+        raise TypeError(f"fraction must be a number, a column or a dict, but got {given!r}")
+    return None if given is None else float(given)

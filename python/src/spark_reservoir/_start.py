@@ -12,7 +12,7 @@ from typing import NoReturn
 
 _SMALL_BYTES = 4_000_000
 _FEW_FILES = 100
-_FLAGS = ("--balance", "--overwrite", "--verbose")
+_FLAGS = ("--balance", "--overwrite", "--stable", "--verbose")
 
 
 def run(core: Path, for_spark: list[str], application: Path, arguments: list[str]) -> NoReturn:
@@ -79,7 +79,7 @@ def _archive(core: Path, application: Path) -> Path | None:
 
 
 def _is_small_sample(arguments: list[str]) -> bool:
-    if arguments[:1] != ["sample"] or "--replace" in arguments:
+    if arguments[:1] != ["sample"] or {"--replace", "--upsample"} & {*arguments}:
         return False
     paths = [
         Path(word)

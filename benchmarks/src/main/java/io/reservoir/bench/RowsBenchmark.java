@@ -22,6 +22,7 @@ public final class RowsBenchmark {
   private static final String TENTH = "SELECT * FROM lineitem TABLESAMPLE (10 PERCENT)";
   private static final String LABEL =
       "SELECT *, IF(rand() < 0.8, 'train', 'test') AS split FROM lineitem";
+  private static final String TWICE = "SELECT * FROM lineitem UNION ALL SELECT * FROM lineitem";
   private static final String SPLIT = "split => map('train', 0.8, 'test', 0.2)";
 
   private final Lab lab;
@@ -69,6 +70,25 @@ public final class RowsBenchmark {
     shape("A tenth by weight", TENTH, "fraction => 0.1, weight => 'l_quantity'");
     shape("A tenth with replacement", TENTH, "fraction => 0.1, replace => true");
     shape("A tenth by weight, split", TENTH, "fraction => 0.1, weight => 'l_quantity', " + SPLIT);
+    String stable = "stable => true, seed => 1, unit => 'l_orderkey', ";
+    shape("A stable tenth", TENTH, stable + "fraction => 0.1");
+    shape("A stable 80/20", LABEL, stable + SPLIT);
+    shape(
+        "A tenth of 7 groups by `measure`",
+        TENTH,
+        "fraction => 0.1, by => 'l_shipmode', measure => 'l_quantity'");
+    shape(
+        "A tenth as a total of 7 groups by `share`",
+        TENTH,
+        "total => 3000000, by => 'l_shipmode', share => 'sqrt(count(*))'");
+    shape(
+        "80/20 of 7.5 million units by `measure`",
+        LABEL,
+        SPLIT + ", unit => 'l_orderkey', measure => '1'");
+    shape(
+        "7 groups upsampled to twice the table",
+        TWICE,
+        "fraction => 2, by => 'l_shipmode', upsample => true");
     String tenth = "SELECT * FROM reservoir_rows(TABLE(lineitem%s), fraction => 0.1)";
     enter(
         "A tenth of ten times the rows",

@@ -61,6 +61,47 @@ public final class RowSampler {
     return NO_CHOICES.with(Choice.FRACTION, share);
   }
 
+  /** Draws the share that a column says, which must have one value in each group. */
+  public static RowSampler fraction(Column share) {
+    return NO_CHOICES.with(Choice.FRACTION, Term.of(share));
+  }
+
+  /**
+   * Shares a {@link #total} in proportion to an expression over each group's keys and aggregates,
+   * such as {@code sqrt(count(*))}.
+   */
+  public RowSampler share(Column share) {
+    return with(Choice.SHARE, Term.of(share));
+  }
+
+  /**
+   * Gives each row an amount, such as its tokens. Sizes, bounds and shares then count amounts, and
+   * a group's rows are taken until their sum reaches its size.
+   */
+  public RowSampler measure(Column amount) {
+    return with(Choice.MEASURE, Term.of(amount));
+  }
+
+  /**
+   * Lets a size k pass its group's n. Each row comes k / n times, and the remainder is a sample.
+   */
+  public RowSampler upsampled() {
+    return with(Choice.UPSAMPLE, true);
+  }
+
+  /**
+   * Makes whether a unit is drawn, and its part, depend on the seed, the unit and the shares alone:
+   * not on the table or the release. Sizes are then not exact. It needs a seed and a unit.
+   */
+  public RowSampler stable() {
+    return with(Choice.STABLE, true);
+  }
+
+  /** Gives each part of a split at least this much of each group, and the larger parts first. */
+  public RowSampler partAtLeast(long rows) {
+    return with(Choice.PART_AT_LEAST, rows);
+  }
+
   /** Groups by columns. A name is taken as it stands, or else as a path such as {@code a.b}. */
   public RowSampler by(String... names) {
     return with(Choice.BY, names.length == 0 ? null : Term.ofNames(names));
@@ -149,11 +190,19 @@ public final class RowSampler {
   /**
    * Returns those parts, and one more with every row that was not drawn.
    *
-   * @param shares if there are none, the drawn rows are one part, named "sample"
+   * @param shares if there are none, the drawn rows are one part, named "sample". After {@code
+   *     fraction(1)}, shares that add up to less than 1 are fractions of the input.
    */
   public Map<String, Dataset<Row>> split(
       Dataset<?> input, Map<String, Double> shares, String restName) {
-    return with(Choice.SPLIT, shares.isEmpty() ? null : shares)
+    // The whole is how this class says that no size is given.
+    boolean hasNoSize =
+        !shares.isEmpty()
+            && request.get(Choice.FRACTION, 0.0) == 1
+            && !request.has(Choice.AT_LEAST)
+            && !request.has(Choice.AT_MOST);
+    return (hasNoSize ? with(Choice.FRACTION, null) : this)
+        .with(Choice.SPLIT, shares.isEmpty() ? null : shares)
         .with(Choice.REST, restName)
         .parts(input);
   }
@@ -180,6 +229,8 @@ public final class RowSampler {
       case BALANCE -> "balanced";
       case AT_LEAST -> "atLeast";
       case AT_MOST -> "atMost";
+      case UPSAMPLE -> "upsampled";
+      case PART_AT_LEAST -> "partAtLeast";
       case REPLACE -> "withReplacement";
       case SPLIT_COLUMN -> "assign";
       default -> choice.spelled();

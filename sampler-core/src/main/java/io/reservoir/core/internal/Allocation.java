@@ -8,6 +8,9 @@ import java.util.Comparator;
 import java.util.List;
 import java.util.Map;
 import java.util.TreeMap;
+import java.util.function.IntToDoubleFunction;
+import java.util.stream.IntStream;
+import java.util.stream.LongStream;
 
 /**
  * Shares whole rows out among groups. Where a row is left over and groups have equal claims, the
@@ -18,6 +21,7 @@ import java.util.TreeMap;
  */
 @SuppressWarnings("ArrayRecordComponent")
 public record Allocation(long[] rows, double[] expected) {
+  private static final int FRACTION_DIGITS = 17;
   private static final double GOLDEN_SECTION = 0.6180339887498949;
 
   /**
@@ -38,48 +42,81 @@ public record Allocation(long[] rows, double[] expected) {
     return new Allocation(rows, Arrays.stream(rows).asDoubleStream().toArray());
   }
 
-  /** Gives each group the size of the smallest that is not empty. */
-  public static Allocation balanced(long[] sizes) {
-    long smallest = Arrays.stream(sizes).filter(size -> size > 0).min().orElse(0);
-    return fixed(Arrays.stream(sizes).map(size -> smallest).toArray());
+  /** Gives each group the size of the smallest that is not empty, or else of the largest. */
+  public static Allocation balanced(long[] sizes, boolean upward) {
+    LongStream present = Arrays.stream(sizes).filter(size -> size > 0);
+    long each = (upward ? present.max() : present.min()).orElse(0);
+    return fixed(Arrays.stream(sizes).map(size -> each).toArray());
   }
 
   /** Gives each group, and the whole, a fraction of its size, rounded down or up without bias. */
-  public static Allocation fraction(double fraction, long[] sizes, Bounds bounds, long stream) {
-    Shares shares =
-        new Shares(
-            BigDecimal.valueOf(fraction), BigDecimal.ONE.subtract(BigDecimal.valueOf(fraction)));
+  public static Allocation fraction(
+      IntToDoubleFunction fractions, long[] sizes, Bounds bounds, long stream) {
+    Shares fine = new Shares(BigDecimal.ONE.setScale(FRACTION_DIGITS), BigDecimal.ZERO);
+    long one = fine.denominator();
     Allocation all = new Allocation(new long[sizes.length], new double[sizes.length]);
-    Rounding<Integer> rounding =
+    Rounding<Runnable> rounding =
         new Rounding<>(
-            shares,
+            fine,
             stream,
-            (i, up) -> {
-              long down = bounds.clamp(shares.floor(sizes[i], 0), sizes[i]);
-              long step = bounds.clamp(shares.floor(sizes[i], 0) + 1, sizes[i]) - down;
-              all.rows[i] = up.get(0) ? down + step : down;
-              all.expected[i] =
-                  down + step * ((double) shares.remainder(sizes[i], 0) / shares.denominator());
+            (roundUp, up) -> {
+              if (up.get(0)) {
+                roundUp.run();
+              }
             });
+    double last = Double.NaN;
+    BigDecimal fraction = BigDecimal.ZERO;
     for (int i = 0; i < sizes.length; i++) {
-      rounding.add(i, sizes[i]);
+      if (fractions.applyAsDouble(i) != last) {
+        last = fractions.applyAsDouble(i);
+        fraction = BigDecimal.valueOf(last);
+      }
+      BigDecimal exact =
+          fraction
+              .multiply(BigDecimal.valueOf(sizes[i]))
+              .min(BigDecimal.valueOf(Long.MAX_VALUE - 1));
+      long floor = exact.longValue();
+      long remainder =
+          exact.subtract(BigDecimal.valueOf(floor)).scaleByPowerOfTen(FRACTION_DIGITS).longValue();
+      int group = i;
+      all.rows[i] = bounds.clamp(floor, sizes[i]);
+      long step = bounds.clamp(floor + 1, sizes[i]) - all.rows[i];
+      all.expected[i] = all.rows[i] + step * ((double) remainder / one);
+      rounding.add(
+          () -> all.rows[group] += step, part -> part == 0 ? remainder : (one - remainder) % one);
     }
     rounding.finish();
     return all;
   }
 
-  /**
-   * Shares a total in proportion to size, or equally, rounding by largest remainder. What a bound
-   * or a group's size adds or takes is made up by the other groups.
-   */
+  /** Shares a total in proportion to size, or equally. */
   public static Allocation total(long total, long[] sizes, boolean equally, Bounds bounds) {
+    return total(
+        total, sizes, Arrays.stream(sizes).map(size -> equally ? 1 : size).toArray(), bounds);
+  }
+
+  /**
+   * Shares a total in proportion to some claims, rounding by largest remainder. What a bound or a
+   * group's size adds or takes is made up by the other groups. One without a claim gets its least.
+   */
+  public static Allocation total(long total, long[] sizes, long[] stated, Bounds bounds) {
+    long[] claims =
+        IntStream.range(0, sizes.length).mapToLong(i -> sizes[i] == 0 ? 0 : stated[i]).toArray();
     long[] least = Arrays.stream(sizes).map(size -> bounds.clamp(0, size)).toArray();
     long[] most =
-        Arrays.stream(sizes)
-            .map(size -> bounds.clamp(Math.max(total, bounds.least), size))
+        IntStream.range(0, sizes.length)
+            .mapToLong(
+                i ->
+                    claims[i] == 0
+                        ? least[i]
+                        : bounds.clamp(Math.max(total, bounds.least), sizes[i]))
             .toArray();
-    long rows = Arrays.stream(sizes).sum();
-    long left = bounds.replace && rows > 0 ? total : Math.min(total, rows);
+    long rows =
+        IntStream.range(0, sizes.length).mapToLong(i -> claims[i] == 0 ? least[i] : sizes[i]).sum();
+    long left =
+        bounds.replace && Arrays.stream(claims).anyMatch(claim -> claim > 0)
+            ? total
+            : Math.min(total, rows);
     if (sum(least).compareTo(big(left)) > 0) {
       throw new IllegalArgumentException(
           "a total of %d cannot give each group at least %d, which takes %d"
@@ -89,8 +126,12 @@ public record Allocation(long[] rows, double[] expected) {
           "a total of %d cannot be met with at most %d for each group, which gives %d"
               .formatted(total, bounds.most, sum(most)));
     }
-    long[] claims = Arrays.stream(sizes).map(size -> equally ? Math.min(size, 1) : size).toArray();
-    Allocation all = new Allocation(new long[sizes.length], new double[sizes.length]);
+    Allocation all =
+        fixed(
+            IntStream.range(0, sizes.length)
+                .mapToLong(i -> claims[i] == 0 ? least[i] : 0)
+                .toArray());
+    left -= Arrays.stream(all.rows).sum();
     // Whichever side's bounds are broken by more stay broken, so those groups are settled
     // (Bitran and Hax, 1981).
     for (boolean settles = true; settles; ) {
@@ -119,6 +160,43 @@ public record Allocation(long[] rows, double[] expected) {
     }
     all.byLargestRemainder(left, claims);
     return all;
+  }
+
+  /** Returns claims in proportion to some finite numbers that are 0 or more, and not all 0. */
+  public static long[] claims(double[] shares) {
+    double largest = Arrays.stream(shares).max().orElse(1);
+    double inLargest = Arrays.stream(shares).map(share -> share / largest).sum();
+    int shift = FRACTION_DIGITS - (int) Math.ceil(Math.log10(largest) + Math.log10(inLargest));
+    return Arrays.stream(shares)
+        .mapToLong(
+            share ->
+                share == 0
+                    ? 0
+                    : Math.max(1, BigDecimal.valueOf(share).scaleByPowerOfTen(shift).longValue()))
+        .toArray();
+  }
+
+  /**
+   * Raises each part of a sample to a least size, at the cost of the others, by what they can
+   * spare.
+   *
+   * @param served the parts in the order in which they are served, if there is too little for all
+   */
+  public static void raise(long[] parts, long least, int[] served) {
+    long left = Arrays.stream(parts).sum();
+    long[] floors = new long[parts.length];
+    long lacking = 0;
+    for (int part : served) {
+      floors[part] = Math.min(least, left);
+      left -= floors[part];
+      lacking += Math.max(0, floors[part] - parts[part]);
+    }
+    long[] spare =
+        IntStream.range(0, parts.length)
+            .mapToLong(part -> Math.max(0, parts[part] - floors[part]))
+            .toArray();
+    long[] given = total(lacking, spare, false, new Bounds(0, Long.MAX_VALUE, false)).rows;
+    Arrays.setAll(parts, part -> floors[part] + spare[part] - given[part]);
   }
 
   /**

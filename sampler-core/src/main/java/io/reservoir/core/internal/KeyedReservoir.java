@@ -61,7 +61,7 @@ public final class KeyedReservoir<T> extends Entries<T> {
   }
 
   /** Returns the error for a group whose rows state two values of k. */
-  public static IllegalArgumentException varyingK(long least, long most) {
+  private static IllegalArgumentException varyingK(long least, long most) {
     return new IllegalArgumentException(
         "k must have one value in each group, but one group has both " + least + " and " + most);
   }

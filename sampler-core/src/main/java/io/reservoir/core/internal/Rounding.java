@@ -4,6 +4,7 @@ import java.util.ArrayList;
 import java.util.BitSet;
 import java.util.List;
 import java.util.function.BiConsumer;
+import java.util.function.IntToLongFunction;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
@@ -56,9 +57,16 @@ public final class Rounding<G> {
   }
 
   public void add(G group, long size) {
+    add(group, part -> shares.remainder(size, part));
+  }
+
+  /**
+   * Adds a group by what each of its cells has beyond a whole number, over the shares' denominator.
+   */
+  void add(G group, IntToLongFunction remainders) {
     Node node = new Node();
     for (int part = 0; part < parts.size(); part++) {
-      addCell(node, part, shares.remainder(size, part));
+      addCell(node, part, remainders.applyAsLong(part));
     }
     node.whenClosed = () -> sink.accept(group, node.roundedUp);
     reportIfClosed(node);

@@ -77,7 +77,7 @@ class AllocationTest {
     for (int seed = 0; seed < trials; seed++) {
       long[] rows =
           Allocation.fraction(
-                  percent / 100.0,
+                  group -> percent / 100.0,
                   sizes,
                   new Allocation.Bounds(0, Long.MAX_VALUE, false),
                   Luck.stream(seed))
@@ -103,7 +103,7 @@ class AllocationTest {
         .containsExactly(3_000_000_000L, 1_000_000_000L);
     assertThat(equal(30, new long[] {100, 3, 50}, false)).containsExactly(14, 3, 13);
     assertThat(equal(31, new long[] {1, 0, 2}, true)).containsExactly(16, 0, 15);
-    assertThat(Allocation.balanced(new long[] {554, 0, 246}).rows()).containsOnly(246);
+    assertThat(Allocation.balanced(new long[] {554, 0, 246}, false).rows()).containsOnly(246);
   }
 
   @Property(seed = "1")

@@ -50,6 +50,8 @@ final class Choices {
       of("1073741824", "1073741824", "1", "4000"),
       "spark.reservoir.rows.maxSampleBytesInOneRow",
       of("16m", "400", "0"),
+      "spark.reservoir.internal.keysInAShard",
+      of("2000000", "2000000", "700"),
       "spark.reservoir.internal.forceSparseRead",
       "true"
     };

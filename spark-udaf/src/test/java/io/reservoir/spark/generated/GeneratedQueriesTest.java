@@ -35,7 +35,10 @@ class GeneratedQueriesTest {
   private static void check(long seed) {
     Choices choose = new Choices(seed);
     String[] settings = choose.settings();
-    Case query = choose.oneIn(7) ? new RowsCase(choose) : new SqlCase(choose);
+    Case query =
+        choose.oneIn(Integer.getInteger("oneRowSampleIn", 7))
+            ? new RowsCase(choose)
+            : new SqlCase(choose);
     // Spark itself then loses the FILTER of its own aggregates and of a UDAF.
     if (spark().version().compareTo("4.3") < 0
         && query.toString().matches(".*(DISTINCT|(count.s.|typed.id.) FILTER).*")) {

@@ -28,11 +28,23 @@ final class RowsCase implements Case {
   private final int k;
   private final String option;
   private final String filter;
+  private final String before;
+  private final String after;
 
   RowsCase(Choices choose) {
     input = Tables.input(choose);
     key = choose.of("1", "g", "s", "isnan(f)", "id DIV 2");
-    size = choose.of("perGroup", "perGroup", "column", "total", "balanced", "typed", "fraction");
+    size =
+        choose.of(
+            "perGroup",
+            "perGroup",
+            "column",
+            "total",
+            "balanced",
+            "typed",
+            "fraction",
+            "share",
+            "rates");
     k = choose.of(List.of(0, 1, 4, 4, 30, 500));
     option =
         size.equals("typed")
@@ -48,33 +60,46 @@ final class RowsCase implements Case {
                 "probability",
                 "shuffled",
                 "ordered",
-                "unit");
+                "unit",
+                "upsample",
+                "measure",
+                "everyPart");
     filter = choose.of("true", "true", "id >= -1 AND id < 9999");
+    before = choose.of("", "", "", "restless", "cached", "chained");
+    after = choose.of("", "", "", "cached", "twice");
   }
 
   @Override
   public void check(String[] settings) {
     List<Row> all = Case.oracle(() -> table().where(option.equals("weight") ? "w > 0" : "true"));
     List<Row> sample = with(this::run, settings);
-    Call.checkLiesWithin(sample, all, option.equals("replace"));
+    boolean repeats = option.matches("replace|upsample");
+    Call.checkLiesWithin(sample, all, repeats);
     boolean ofUnits = option.equals("unit");
     Map<String, Long> sizes = sizes(option.equals("id") || ofUnits ? oneForEachId(all) : all);
     Map<String, Long> drawn = sizes(ofUnits ? oneForEachId(sample) : sample);
     long rows = sizes.values().stream().mapToLong(n -> n).sum();
-    long total = option.equals("replace") && rows > 0 ? k : Math.min(k, rows);
-    long each = size.equals("balanced") && rows > 0 ? Collections.min(sizes.values()) : k;
+    long total = repeats && rows > 0 ? k : Math.min(k, rows);
+    long each =
+        size.equals("balanced") && rows > 0
+            ? (option.equals("upsample")
+                ? Collections.max(sizes.values())
+                : Collections.min(sizes.values()))
+            : k;
     sizes.forEach(
         (group, n) -> {
-          double share = option.equals("replace") ? each : Math.min(each, n);
+          double share = repeats ? each : Math.min(each, n);
           assertThat((double) drawn.getOrDefault(group, 0L))
               .as("rows of group %s", group)
               .isCloseTo(
-                  size.equals("total")
+                  size.matches("total|share")
                       ? (double) total * n / rows
-                      : size.equals("fraction") ? n * k / 500.0 : share,
+                      : size.matches("fraction|rates")
+                          ? Math.max(n * k / 500.0, option.equals("everyPart") ? Math.min(n, 3) : 0)
+                          : share,
                   Offset.strictOffset(1.0));
         });
-    if (size.equals("total")) {
+    if (size.matches("total|share")) {
       assertThat(drawn.values().stream().mapToLong(n -> n).sum()).isEqualTo(total);
     }
     if (ofUnits) {
@@ -84,7 +109,7 @@ final class RowsCase implements Case {
     if (option.equals("id")) {
       assertThat(oneForEachId(sample)).hasSameSizeAs(sample);
     }
-    if (!size.equals("typed")) {
+    if (!size.equals("typed") && !before.equals("restless")) {
       assertThat(Case.withoutFastPath(this::run, settings))
           .containsExactlyInAnyOrderElementsOf(sample);
     }
@@ -94,8 +119,31 @@ final class RowsCase implements Case {
     return spark().sql("SELECT nvl(string(%s), '') AS key, id, s, w FROM %s".formatted(key, input));
   }
 
+  /**
+   * Gives the table's rows as they are, in another order on each read, from a cache, or from a
+   * draw.
+   */
   private List<Row> run() {
-    Dataset<Row> table = table();
+    Dataset<Row> table =
+        switch (before) {
+          case "restless" ->
+              table().sortWithinPartitions(expr("reflect('java.lang.Math', 'random')"));
+          case "cached" -> table().cache();
+          case "chained" ->
+              RowSampler.fraction(1)
+                  .seed(k)
+                  .assign(table(), Map.of("a", 1.0, "b", 2.0), "first")
+                  .drop("first");
+          default -> table();
+        };
+    try {
+      return runOn(table);
+    } finally {
+      table.unpersist();
+    }
+  }
+
+  private List<Row> runOn(Dataset<Row> table) {
     if (size.equals("typed")) {
       return table
           .groupByKey((MapFunction<Row, String>) row -> row.getString(0), Encoders.STRING())
@@ -110,7 +158,17 @@ final class RowsCase implements Case {
               case "perGroup" -> RowSampler.perGroup(k);
               case "column" -> RowSampler.perGroup(expr(k + " + 0 * length(key)"));
               case "fraction" -> RowSampler.fraction(k / 500.0);
+              case "rates" -> RowSampler.fraction(expr(k / 500.0 + " + 0 * length(key)"));
               case "total" -> RowSampler.total(k);
+              case "share" ->
+                  RowSampler.total(k)
+                      .share(
+                          expr(
+                              switch (option) {
+                                case "weight" -> "count_if(w > 0) + 1e-20";
+                                case "id", "unit" -> "count(DISTINCT id)";
+                                default -> "count(*)";
+                              }));
               default -> RowSampler.balanced();
             })
             .by("key")
@@ -120,8 +178,14 @@ final class RowsCase implements Case {
           case "weight" -> sampler.weight(col("w")).sample(table);
           case "id" -> sampler.id(col("id")).sample(table);
           case "replace" -> sampler.withReplacement().sample(table);
-          case "split" ->
-              sampler.split(table, Map.of("a", 0.7, "b", 0.2, "c", 0.1)).values().stream()
+          case "upsample" -> sampler.upsampled().sample(table);
+          case "measure" -> sampler.measure(expr("1")).sample(table);
+          case "split", "everyPart" ->
+              sampler
+                  .partAtLeast(option.equals("split") ? 0 : 1)
+                  .split(table, Map.of("a", 0.7, "b", 0.2, "c", 0.1))
+                  .values()
+                  .stream()
                   .reduce(Dataset::union)
                   .orElseThrow();
           case "rest" -> sampler.split(table, Map.of(), "rest").get("sample");
@@ -132,7 +196,16 @@ final class RowsCase implements Case {
           case "unit" -> sampler.unit("key", "id").sample(table);
           default -> sampler.sample(table);
         };
-    return sample.where(filter).collectAsList();
+    if (after.equals("twice")) {
+      assertThat(sample.exceptAll(sample.where(filter)).count())
+          .as("rows that two mentions do not share")
+          .isZero();
+    }
+    try {
+      return (after.equals("cached") ? sample.cache() : sample).where(filter).collectAsList();
+    } finally {
+      sample.unpersist();
+    }
   }
 
   private static List<Row> oneForEachId(List<Row> rows) {
@@ -151,6 +224,7 @@ final class RowsCase implements Case {
 
   @Override
   public String toString() {
-    return "%s %d %s by %s of %s, then where %s".formatted(size, k, option, key, input, filter);
+    return "%s %d %s by %s of %s %s, then %s where %s"
+        .formatted(size, k, option, key, before, input, after, filter);
   }
 }

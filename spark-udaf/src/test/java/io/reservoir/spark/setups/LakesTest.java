@@ -19,8 +19,10 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.HashSet;
 import java.util.List;
+import java.util.Map;
 import java.util.Set;
 import java.util.UUID;
+import java.util.stream.Stream;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
 import org.junit.jupiter.api.BeforeAll;
@@ -182,6 +184,36 @@ class LakesTest {
               "SELECT reservoir_sample(id, 9, 1), (SELECT sum(id * id) FROM reservoir_rows(TABLE(ice.db.grown), fraction => .1, seed => 1)) FROM ice.db.grown"));
     }
     assertThat(results).hasSize(1);
+  }
+
+  @ParameterizedTest
+  @CsvSource({
+    "delta, default.parted, 'delta.enableDeletionVectors', true",
+    "iceberg, ice.db.parted, write.delete.mode, merge-on-read"
+  })
+  void partsAreOneDrawThoughTheTableChangesBetweenThem(
+      String format, String table, String property, String value) {
+    rows(
+        "CREATE TABLE %s USING %s TBLPROPERTIES ('%s' = '%s') AS SELECT id, id %% 2 AS g, string(id) AS text FROM range(0, 1100, 1, 4)"
+            .formatted(table, format, property, value));
+    rows("DELETE FROM " + table + " WHERE id % 11 = 0");
+    Map<String, Dataset<Row>> parts =
+        RowSampler.fraction(1)
+            .by("g")
+            .split(spark().table(table), Map.of("train", 0.8, "test", 0.2));
+    List<Row> all = spark().table(table).collectAsList();
+    List<Row> train = parts.get("train").collectAsList();
+    rows("INSERT INTO " + table + " VALUES (-1, 0, 'late')");
+    List<Row> test =
+        with(
+            parts.get("test")::collectAsList,
+            "spark.sql.leafNodeDefaultParallelism",
+            "9",
+            "spark.sql.shuffle.partitions",
+            "9");
+    assertThat(test).hasSize(200);
+    assertThat(Stream.concat(train.stream(), test.stream()))
+        .containsExactlyInAnyOrderElementsOf(all);
   }
 
   @Test

@@ -14,6 +14,7 @@ import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.expressions.GetStructField;
 import org.apache.spark.sql.catalyst.expressions.Literal;
 import org.apache.spark.sql.catalyst.expressions.NamedExpression;
+import org.apache.spark.sql.catalyst.optimizer.ReplaceExpressions;
 import org.apache.spark.sql.catalyst.plans.logical.LocalRelation;
 import org.apache.spark.sql.catalyst.plans.logical.LocalRelation$;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
@@ -88,7 +89,8 @@ public final class Frames {
         LocalRelation$.MODULE$.fromExternalRows(
             Scala.seq(Scala.<Attribute>list(plan.output())), Scala.seq(List.of()));
     return Trees.rewrite(
-        steps.apply(SparkLine.dataFrame(spark, standIn)).queryExecution().analyzed(),
+        ReplaceExpressions.apply(
+            steps.apply(SparkLine.dataFrame(spark, standIn)).queryExecution().analyzed()),
         node -> node instanceof LocalRelation ? plan : node);
   }
 }

@@ -79,19 +79,25 @@ final class Expressions {
     return input.select(k).schema().apply(0).dataType() instanceof StringType ? k.cast("long") : k;
   }
 
-  /** Returns the weight, and where it is text, as the number that it must spell. */
-  static Column weight(String text, Dataset<?> input) {
-    Column weight = parse("--weight", text, input);
-    if (!(input.select(weight).schema().apply(0).dataType() instanceof StringType)) {
-      return weight;
+  /**
+   * Returns the term of a number, if there is one. Text counts as the number that it must spell.
+   */
+  static @Nullable Term number(String flag, @Nullable String text) {
+    return term(text, (given, input) -> number(flag, given, input));
+  }
+
+  private static Column number(String flag, String text, Dataset<?> input) {
+    Column number = parse(flag, text, input);
+    if (!(input.select(number).schema().apply(0).dataType() instanceof StringType)) {
+      return number;
     }
     String sql =
         Term.named(input, text).isPresent() && !text.matches("\\w+") ? "`" + text + "`" : text;
-    return udf((UDF1<String, Double>) value -> number(value, sql), DataTypes.DoubleType)
-        .apply(weight);
+    return udf((UDF1<String, Double>) value -> spelled(value, flag, sql), DataTypes.DoubleType)
+        .apply(number);
   }
 
-  private static @Nullable Double number(@Nullable String value, String sql) {
+  private static @Nullable Double spelled(@Nullable String value, String flag, String sql) {
     if (value == null || value.isBlank()) {
       return null;
     } else if (LosslessTypes.NUMBER.matcher(value.strip()).matches()) {
@@ -99,10 +105,10 @@ final class Expressions {
     }
     String cure =
         value.matches("[\\d.,\\s+-]*,[\\d.\\s]*")
-            ? "For a decimal comma, pass --weight \"replace(%1$s, ',', '.')\"; for commas between thousands, --weight \"replace(%1$s, ',', '')\""
-            : "If it marks a missing value, pass --option nullValue=TEXT; to pass over all such rows, --weight \"try_cast(%s AS DOUBLE)\"";
+            ? "For a decimal comma, pass %2$s \"replace(%1$s, ',', '.')\"; for commas between thousands, %2$s \"replace(%1$s, ',', '')\""
+            : "If it marks a missing value, pass --option nullValue=TEXT; to pass over all such rows, %2$s \"try_cast(%1$s AS DOUBLE)\"";
     throw new IllegalArgumentException(
-        "--weight: '" + value + "' is not a number. " + cure.formatted(sql));
+        flag + ": '" + value + "' is not a number. " + cure.formatted(sql, flag));
   }
 
   private static String nearest(String name, Dataset<?> input) {

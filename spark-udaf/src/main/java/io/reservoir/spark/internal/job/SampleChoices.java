@@ -4,6 +4,7 @@ import io.reservoir.core.internal.Luck;
 import io.reservoir.spark.internal.job.text.LosslessTypes;
 import io.reservoir.spark.internal.rows.request.Choice;
 import io.reservoir.spark.internal.rows.request.RowRequest;
+import io.reservoir.spark.internal.rows.request.Term;
 import java.math.BigDecimal;
 import java.util.ArrayList;
 import java.util.LinkedHashMap;
@@ -37,10 +38,44 @@ final class SampleChoices {
 
   @Option(
       names = "--fraction",
-      paramLabel = "SHARE",
+      paramLabel = "SHARE|EXPR",
       order = 1,
-      description = "A share of the rows, such as 0.1 or 10%%.")
+      description = "A share of each group's rows, such as 0.1 or 10%%.")
   private @Nullable String fraction;
+
+  @Option(
+      names = "--share",
+      paramLabel = "EXPR",
+      order = 1,
+      description = "Groups share --total in proportion to this, such as 'sqrt(count(*))'.")
+  private @Nullable String share;
+
+  @Option(
+      names = "--measure",
+      paramLabel = "EXPR",
+      order = 2,
+      description = "Each row's amount, such as its tokens. Sizes then count amounts.")
+  private @Nullable String measure;
+
+  @Option(
+      names = "--upsample",
+      order = 2,
+      description = "Repeat the rows of a group that is too small.")
+  private boolean upsample;
+
+  @Option(
+      names = "--stable",
+      order = 7,
+      description =
+          "With --seed and --unit, give each unit the same part in any table. Sizes are then not exact.")
+  private boolean stable;
+
+  @Option(
+      names = "--part-at-least",
+      paramLabel = "N",
+      order = 9,
+      description = "The least that each part of --split gets of each group.")
+  private @Nullable Long partAtLeast;
 
   @Option(
       names = "--balance",
@@ -81,7 +116,9 @@ final class SampleChoices {
       paramLabel = "N",
       order = 7,
       description = "Draw the same rows from the same files again.")
-  private long seed = Luck.below(Luck.freshSeed(), 1_000_000_000);
+  private @Nullable Long seed;
+
+  private final long ownSeed = Luck.below(Luck.freshSeed(), 1_000_000_000);
 
   @Option(
       names = "--weight",
@@ -135,14 +172,19 @@ final class SampleChoices {
         .with(Choice.K, k == null ? null : count(k))
         .with(Choice.TOTAL, total)
         .with(Choice.ALLOCATE, lowerCase(allocate))
-        .with(Choice.FRACTION, fraction == null ? null : share(fraction))
+        .with(Choice.FRACTION, fraction == null ? null : fraction(fraction))
         .with(Choice.BALANCE, balance)
         .with(Choice.BY, Expressions.columns("--by", by))
         .with(Choice.AT_LEAST, atLeast)
         .with(Choice.AT_MOST, atMost)
         .with(Choice.UNIT, Expressions.columns("--unit", unit))
-        .with(Choice.SEED, seed)
-        .with(Choice.WEIGHT, Expressions.term(weight, Expressions::weight))
+        .with(Choice.SEED, seed != null || stable ? seed : Long.valueOf(ownSeed))
+        .with(Choice.SHARE, Expressions.term(share, Term::parse))
+        .with(Choice.MEASURE, Expressions.number("--measure", measure))
+        .with(Choice.UPSAMPLE, upsample)
+        .with(Choice.STABLE, stable)
+        .with(Choice.PART_AT_LEAST, partAtLeast)
+        .with(Choice.WEIGHT, Expressions.number("--weight", weight))
         .with(
             Choice.ID,
             Expressions.term(id, (text, input) -> Expressions.parse("--id", text, input)))
@@ -158,7 +200,14 @@ final class SampleChoices {
     return Stream.of(
             by.stream(),
             unit.stream(),
-            Stream.of(k == null || count(k) instanceof Long ? null : k, weight, id, probability))
+            Stream.of(
+                k == null || count(k) instanceof Long ? null : k,
+                weight,
+                id,
+                probability,
+                share,
+                measure,
+                fraction == null || fraction(fraction) instanceof Double ? null : fraction))
         .flatMap(each -> each);
   }
 
@@ -172,13 +221,15 @@ final class SampleChoices {
     return Expressions.term(text, Expressions::count);
   }
 
-  private static double share(String text) {
+  private static @Nullable Object fraction(String text) {
     String number = text.replaceFirst("%$", "");
-    if (!LosslessTypes.NUMBER.matcher(number).matches()) {
+    if (LosslessTypes.NUMBER.matcher(number).matches()) {
+      return new BigDecimal(number).movePointLeft(text.endsWith("%") ? 2 : 0).doubleValue();
+    } else if (text.matches("[\\d.,%\\s]*")) {
       throw new IllegalArgumentException(
-          "--fraction takes a share such as 0.1 or 10%, but got " + text);
+          "--fraction takes a share such as 0.1 or 10%, or an expression, but got " + text);
     }
-    return new BigDecimal(number).movePointLeft(text.endsWith("%") ? 2 : 0).doubleValue();
+    return Expressions.number("--fraction", text);
   }
 
   private static Map<String, Double> shares(String list) {

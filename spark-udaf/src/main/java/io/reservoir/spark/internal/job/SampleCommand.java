@@ -6,6 +6,7 @@ import io.reservoir.spark.internal.job.output.Destination;
 import io.reservoir.spark.internal.job.output.Result;
 import io.reservoir.spark.internal.job.output.Terminal;
 import io.reservoir.spark.internal.rows.Drawn;
+import io.reservoir.spark.internal.rows.Summary;
 import io.reservoir.spark.internal.rows.request.Choice;
 import io.reservoir.spark.internal.rows.request.RowRequest;
 import io.reservoir.spark.internal.rows.request.Source;
@@ -56,7 +57,7 @@ final class SampleCommand extends Job {
 
   @Mixin private SampleChoices choices = new SampleChoices();
 
-  private record Written(Drawn.Summary summary, OptionalDouble shareRead) {}
+  private record Written(Summary summary, OptionalDouble shareRead) {}
 
   SampleCommand(Terminal terminal) {
     super(terminal);
@@ -75,13 +76,21 @@ final class SampleCommand extends Job {
   void run(JobSession session, Inputs inputs, Destination destination) throws Exception {
     Written written = inputs.reading(() -> drawAndWrite(session, inputs, destination));
     terminal.out().flush();
-    Drawn.Summary summary = written.summary;
-    say("Rows read:", "%,d%s", summary.rowsRead(), where == null ? "" : " (after --where)");
+    Summary summary = written.summary;
+    say("Rows read:", "%,d%s", summary.figures().rows(), where == null ? "" : " (after --where)");
     written.shareRead.ifPresent(read -> say("Bytes read:", "%.1f%% of the input", 100 * read));
-    say("Rows written:", "%,d, to %s", summary.rowsWritten(), destination);
-    summary.parts().forEach((name, rows) -> say("  " + name + ":", "%,d", rows));
-    say("Groups:", "%,d", summary.groups());
-    say("Groups smaller than k:", "%,d", summary.groupsSmallerThanK());
+    say("Rows written:", "%,d, to %s", summary.all().rows(), destination);
+    summary.parts().forEach((name, got) -> say("  " + name + ":", "%,d", got.rows()));
+    say("Groups:", "%,d", summary.figures().groups());
+    say("Groups smaller than k:", "%,d", summary.figures().smallerThanK());
+    Mix.lines(summary, choices.request()).forEach(this::report);
+    if (choices
+        .request()
+        .leftForTheRest()
+        .filter(left -> left.doubleValue() <= 1e-12)
+        .isPresent()) {
+      note("the shares add up to 1 or more, so they leave nothing for the rest");
+    }
     say("Seed:", "%d (--seed repeats this run)", choices.request().get(Choice.SEED, 0L));
   }
 
@@ -95,7 +104,7 @@ final class SampleCommand extends Job {
     RowRequest request = choices.request();
     Input input = inputs.open(given);
     boolean mayOutgrowInput =
-        request.has(Choice.REPLACE)
+        (request.has(Choice.REPLACE) || request.has(Choice.UPSAMPLE))
             && request.get(Choice.K, request.get(Choice.TOTAL, Long.MAX_VALUE)) > MANY_DRAWS;
     session.expect(mayOutgrowInput ? Long.MAX_VALUE : inputs.bytes());
     Input.Scan scan = input.scan(Mentions.of(Stream.concat(choices.texts(), Stream.of(where))));
@@ -118,7 +127,7 @@ final class SampleCommand extends Job {
       drawn.table().persist(StorageLevel.DISK_ONLY());
     }
     try {
-      Drawn.Summary summary = drawn.summarize();
+      Summary summary = drawn.summarize();
       write(drawn, input, destination);
       return new Written(summary, drawn.shareRead());
     } finally {

@@ -111,11 +111,20 @@ final class Chains {
         || (later.takesAll() && later.parts().size() < 2)) {
       return false;
     }
+    if (earlier.has(Choice.STABLE) != later.has(Choice.STABLE)) {
+      return false; // They take other luck from one seed.
+    }
     Optional<Expression> part = first.attributeOf(Mark.PART).map(this::meaning);
     List<String> left =
         earlier.parts().stream()
             .filter(name -> part.stream().allMatch(column -> mayBe(column, name)))
             .toList();
+    if (later.has(
+        Choice.STABLE)) { // Its draws are meant to agree, but a part cannot be split again.
+      return later.drawnParts() > 1
+          && earlier.drawnParts() > 1
+          && left.size() < earlier.parts().size();
+    }
     boolean mixesParts =
         left.size() > 1
             && part.filter(column -> !isFixed(column)).isPresent()
@@ -187,7 +196,8 @@ final class Chains {
               && field.child() instanceof CreateNamedStruct struct) {
             return struct.children().apply(2 * field.ordinal() + 1);
           }
-          return node instanceof CaseWhen check && check.exists(RaiseError.class::isInstance)
+          return node instanceof CaseWhen check
+                  && check.children().apply(1).exists(RaiseError.class::isInstance)
               ? check.children().last()
               : node;
         });

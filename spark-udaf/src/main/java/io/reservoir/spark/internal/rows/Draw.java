@@ -36,7 +36,7 @@ final class Draw {
   final long identity = Luck.freshSeed();
 
   /** Whether the first drawing stays, even if the input changes. */
-  private final boolean isFinal;
+  final boolean isFinal;
 
   private List<Object> version = List.of();
   private @Nullable Drawing drawing;

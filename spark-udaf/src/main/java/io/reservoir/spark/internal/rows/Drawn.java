@@ -2,45 +2,35 @@ package io.reservoir.spark.internal.rows;
 
 import io.reservoir.spark.internal.catalyst.Frames;
 import io.reservoir.spark.internal.catalyst.SparkLine;
-import io.reservoir.spark.internal.rows.cuts.Cutting;
+import io.reservoir.spark.internal.rows.cuts.Figures;
 import io.reservoir.spark.internal.rows.request.Choice;
 import io.reservoir.spark.internal.rows.request.Design;
 import io.reservoir.spark.internal.rows.request.RowRequest;
 import io.reservoir.spark.internal.rows.request.Source;
+import io.reservoir.spark.internal.rows.run.Drawing;
 import io.reservoir.spark.internal.rows.run.Mark;
 import io.reservoir.spark.internal.rows.run.Steady;
 import io.reservoir.spark.internal.sql.sparse.Savings;
 import java.util.ArrayList;
-import java.util.HashMap;
-import java.util.Iterator;
-import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.OptionalDouble;
+import java.util.Set;
 import java.util.stream.Collectors;
+import org.apache.spark.api.java.JavaRDD;
 import org.apache.spark.sql.Column;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.functions;
-import org.apache.spark.unsafe.types.UTF8String;
 import org.jspecify.annotations.Nullable;
-import scala.Tuple2;
 
 /** The job's sample: whole records, with what is needed to put them in order and to sum them up. */
 public final class Drawn {
   private final RowRequest request;
   private final RowSample node;
   private final Dataset<Row> table;
-
-  /** What a job tells its user. */
-  public record Summary(
-      long rowsRead,
-      long rowsWritten,
-      long groups,
-      long groupsSmallerThanK,
-      Map<String, Long> parts) {}
 
   private Drawn(RowRequest request, RowSample node, Dataset<Row> table) {
     this.request = request;
@@ -50,7 +40,8 @@ public final class Drawn {
 
   public static Drawn of(RowRequest request, Source source) {
     RowSample node =
-        RowSamples.node(request, source, new Draw(true), List.of(Mark.GROUP, Mark.KEY));
+        RowSamples.node(
+            request, source, new Draw(true), List.of(Mark.GROUP, Mark.KEY, Mark.WEIGHT));
     return new Drawn(request, node, SparkLine.dataFrame(source.rows().sparkSession(), node));
   }
 
@@ -116,46 +107,30 @@ public final class Drawn {
 
   /** Draws the sample, and counts it. */
   public Summary summarize() {
-    Map<String, Long> sizes = new LinkedHashMap<>();
-    request.parts().forEach(name -> sizes.put(name, 0L));
-    Map<String, Long> counted =
-        Frames.rows(table.select(sizes.isEmpty() ? functions.lit("") : column(Mark.PART)))
-            .mapPartitions(Drawn::count)
-            .collect()
-            .stream()
-            .collect(Collectors.toMap(Tuple2::_1, Tuple2::_2, Long::sum));
-    counted.forEach(sizes::replace);
-    Cutting.Figures figures = node.draw.last().figures();
-    return new Summary(
-        figures.rows(),
-        counted.values().stream().mapToLong(rows -> rows).sum(),
-        figures.groups(),
-        figures.smallerThanK(),
-        sizes);
+    Dataset<Row> marks =
+        table.select(
+            column(Mark.GROUP),
+            request.parts().isEmpty() ? functions.lit("") : column(Mark.PART),
+            column(Mark.WEIGHT));
+    JavaRDD<InternalRow> rows = Frames.rows(marks);
+    if (request.has(Choice.STABLE)) {
+      return Summary.ofStable(node, table.sparkSession(), request, rows);
+    }
+    Drawing drawing = node.draw.last();
+    Figures figures = drawing.figures();
+    Set<Long> shown = figures.shown().stream().map(Figures.Line::group).collect(Collectors.toSet());
+    return Summary.of(
+        figures, request.has(Choice.BY) ? drawing.names(shown) : Map.of(), request, rows);
   }
 
   /** Returns the share of a scan's bytes that the draw has read, if it read sparsely. */
   public OptionalDouble shareRead() {
-    return node.draw.last().heldPlan().map(Savings::shareRead).orElse(OptionalDouble.empty());
+    return request.has(Choice.STABLE)
+        ? OptionalDouble.empty()
+        : node.draw.last().heldPlan().map(Savings::shareRead).orElse(OptionalDouble.empty());
   }
 
   private Column column(Mark mark) {
     return SparkLine.column(node.attributeOf(mark).orElseThrow());
-  }
-
-  private static Iterator<Tuple2<String, Long>> count(Iterator<InternalRow> names) {
-    Map<UTF8String, long[]> counts = new HashMap<>();
-    while (names.hasNext()) {
-      UTF8String name = names.next().getUTF8String(0);
-      long[] count = counts.get(name);
-      if (count == null) {
-        counts.put(name.copy(), new long[] {1});
-      } else {
-        count[0]++;
-      }
-    }
-    return counts.entrySet().stream()
-        .map(each -> new Tuple2<>(each.getKey().toString(), each.getValue()[0]))
-        .iterator();
   }
 }

@@ -8,6 +8,7 @@ import io.reservoir.spark.internal.catalyst.Trees;
 import io.reservoir.spark.internal.rows.request.Choice;
 import io.reservoir.spark.internal.rows.request.Design;
 import io.reservoir.spark.internal.rows.request.RowRequest;
+import io.reservoir.spark.internal.rows.request.Share;
 import io.reservoir.spark.internal.rows.request.Term;
 import io.reservoir.spark.internal.sql.function.Arguments;
 import java.util.ArrayList;
@@ -22,6 +23,7 @@ import org.apache.spark.sql.catalyst.FunctionIdentifier;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.Alias;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
+import org.apache.spark.sql.catalyst.expressions.ExprId;
 import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.expressions.ExpressionInfo;
 import org.apache.spark.sql.catalyst.expressions.GetStructField;
@@ -29,6 +31,8 @@ import org.apache.spark.sql.catalyst.expressions.NamedArgumentExpression;
 import org.apache.spark.sql.catalyst.expressions.NamedExpression;
 import org.apache.spark.sql.catalyst.expressions.codegen.CodegenContext;
 import org.apache.spark.sql.catalyst.expressions.codegen.ExprCode;
+import org.apache.spark.sql.catalyst.plans.logical.Aggregate;
+import org.apache.spark.sql.catalyst.plans.logical.Join;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.catalyst.plans.logical.Project;
 import org.apache.spark.sql.catalyst.rules.Rule;
@@ -43,7 +47,8 @@ import scala.Tuple3;
  * view, works on Spark Connect, and leaves the other columns the input's own. {@link Resolving}
  * turns the projection into a {@link RowSample}, and this column into a struct of its marks.
  *
- * <p>Its arguments are names and values in turn. Columns come as a struct.
+ * <p>Its arguments are names and values in turn. Columns come as a struct. No projection can hold a
+ * share's aggregates, so they come as an aggregation that an anti join puts beside the input.
  */
 public final class RowCall extends JavaExpression {
   private static final long serialVersionUID = 1;
@@ -101,14 +106,16 @@ public final class RowCall extends JavaExpression {
   private LogicalPlan resolve(Project project, Alias last) {
     Arguments arguments = arguments();
     RowRequest request = request(arguments);
+    LogicalPlan input = project.child();
+    if (input instanceof Join carrier && carrier.right() instanceof Aggregate shares) {
+      input = carrier.left();
+      request = request.with(Choice.SHARE, shareOf(shares, Scala.list(input.output())));
+    }
     RowSample node;
     try {
       node =
           RowSamples.over(
-              project.child(),
-              project.projectList().size() - 1,
-              request,
-              new Draw(arguments.flag(IN_PARTS)));
+              input, project.projectList().size() - 1, request, new Draw(arguments.flag(IN_PARTS)));
     } catch (IllegalArgumentException bad) {
       throw arguments.failure(String.valueOf(bad.getMessage()));
     }
@@ -119,6 +126,18 @@ public final class RowCall extends JavaExpression {
     Project resolved = new Project(Scala.seq(columns), node);
     resolved.copyTagsFrom(project);
     return resolved;
+  }
+
+  /** The aggregation reads a copy of the input, whose columns are in the same places. */
+  private static Term shareOf(Aggregate shares, List<Attribute> input) {
+    List<Attribute> read = new ArrayList<>();
+    Share share = Share.of(shares, read);
+    List<ExprId> copy =
+        Scala.<Attribute>list(shares.child().output()).stream().map(Attribute::exprId).toList();
+    return Term.of(
+        share
+            .over(read.stream().map(column -> input.get(copy.indexOf(column.exprId()))).toList())
+            .toArray(Column[]::new));
   }
 
   private Arguments arguments() {
@@ -143,6 +162,8 @@ public final class RowCall extends JavaExpression {
           Expression value = arguments.get(choice.spelled());
           if (!(value.dataType() instanceof StructType columns)) {
             return RowsFunction.valueOf(choice, arguments);
+          } else if (choice == Choice.ID && columns.size() > 1) {
+            return Term.of(SparkLine.column(value));
           }
           return Term.of(
               IntStream.range(0, columns.size())

@@ -3,21 +3,38 @@ package io.reservoir.spark.internal.rows;
 import io.reservoir.spark.internal.catalyst.Trees;
 import io.reservoir.spark.internal.rows.request.Choice;
 import io.reservoir.spark.internal.rows.run.OnePass;
+import io.reservoir.spark.internal.rows.run.StableLabel;
 import io.reservoir.spark.internal.rows.run.Steady;
+import java.net.URI;
+import java.util.List;
+import java.util.stream.Stream;
+import org.apache.hadoop.fs.Path;
+import org.apache.spark.sql.SaveMode;
 import org.apache.spark.sql.SparkSession;
+import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.catalyst.rules.Rule;
 import org.apache.spark.sql.catalyst.trees.TreePattern;
+import org.apache.spark.sql.execution.FileRelation;
+import org.apache.spark.sql.execution.datasources.InsertIntoHadoopFsRelationCommand;
+import org.apache.spark.sql.execution.datasources.LogicalRelation;
 
 /**
- * The optimizer's step for row samples. It checks their chains, now that CTEs are in place, and
- * hands those that fit one pass to {@code reservoir_sample}.
+ * The optimizer's step for row samples. It checks their chains, now that CTEs are in place. It
+ * hands those that fit one pass to {@code reservoir_sample}, and leaves of a stable one only its
+ * label.
  */
 public final class RowRule extends Rule<LogicalPlan> {
   private final SparkSession spark;
+  private final boolean isEarly;
 
-  public RowRule(SparkSession spark) {
+  /**
+   * Creates the rule. An early one, which later filters and projections can follow, is for stable
+   * samples alone.
+   */
+  public RowRule(SparkSession spark, boolean isEarly) {
     this.spark = spark;
+    this.isEarly = isEarly;
   }
 
   @Override
@@ -28,16 +45,47 @@ public final class RowRule extends Rule<LogicalPlan> {
     LogicalPlan fair =
         Trees.rewrite(
             plan,
-            node ->
-                node instanceof RowSample sample && !sample.request.isOfGroups()
-                    ? Chains.fair(sample)
-                    : node);
-    return Trees.rewrite(fair, node -> node instanceof RowSample sample ? inOnePass(sample) : node);
+            node -> node instanceof RowSample sample && isDue(sample) ? Chains.fair(sample) : node);
+    LogicalPlan simple =
+        Trees.rewrite(
+            fair,
+            node -> node instanceof RowSample sample && isDue(sample) ? simplified(sample) : node);
+    if (!isEarly
+        && simple instanceof InsertIntoHadoopFsRelationCommand write
+        && write.mode() == SaveMode.Overwrite) {
+      Trees.find(simple, RowSample.class)
+          .forEach(sample -> rescue(sample, write.outputPath() + "/"));
+    }
+    return simple;
   }
 
-  private LogicalPlan inOnePass(RowSample sample) {
+  /** Programs may write a part over its own input, which Spark deletes before it reads a row. */
+  private void rescue(RowSample sample, String overwritten) {
+    if (sample.draw.isFinal
+        && Trees.find(sample.child, LogicalRelation.class).stream()
+            .flatMap(
+                table ->
+                    table.relation() instanceof FileRelation files
+                        ? Stream.of(files.inputFiles())
+                        : Stream.empty())
+            .anyMatch(file -> (new Path(URI.create(file)) + "/").startsWith(overwritten))) {
+      LogicalPlan input = spark.sessionState().optimizer().execute(sample.child);
+      sample.draw.of(sample.request, input, spark).outliveFiles(spark, input);
+    }
+  }
+
+  private boolean isDue(RowSample sample) {
+    return !sample.request.isOfGroups() && (!isEarly || sample.request.design().has(Choice.STABLE));
+  }
+
+  private LogicalPlan simplified(RowSample sample) {
     RowSample.Request request = sample.request;
-    if (request.isOfGroups() || !request.design().fitsOnePass()) {
+    if (request.design().has(Choice.STABLE)) {
+      List<Attribute> marks =
+          request.marks().stream().map(mark -> sample.attributeOf(mark).orElseThrow()).toList();
+      return new StableLabel(request.design(), request.roles())
+          .over(spark, sample.child, request.marks(), marks);
+    } else if (!request.design().fitsOnePass()) {
       return sample;
     }
     OnePass onePass = new OnePass(request.design(), request.roles());

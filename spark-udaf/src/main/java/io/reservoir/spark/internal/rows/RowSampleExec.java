@@ -4,7 +4,7 @@ import io.reservoir.spark.internal.catalyst.CaseClass;
 import io.reservoir.spark.internal.catalyst.Scala;
 import io.reservoir.spark.internal.rows.cuts.Cutting;
 import io.reservoir.spark.internal.rows.run.Drawing;
-import io.reservoir.spark.internal.rows.run.Mark;
+import io.reservoir.spark.internal.rows.run.Wanted;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Map;
@@ -48,24 +48,11 @@ public final class RowSampleExec extends SparkPlan implements CaseClass {
 
   private transient @Nullable Map<String, SQLMetric> counters;
 
-  /**
-   * What to give.
-   *
-   * @param columns the positions of some kept columns
-   */
-  record Work(
-      Drawing drawing,
-      String shown,
-      LogicalPlan input,
-      boolean perBatch,
-      List<Integer> columns,
-      List<Mark> marks) {
+  /** What to give. Two that want the same of one drawing are equal. */
+  record Work(Drawing drawing, String shown, LogicalPlan input, boolean perBatch, Wanted wanted) {
     @Override
     public boolean equals(@Nullable Object other) {
-      return other instanceof Work work
-          && drawing == work.drawing
-          && columns.equals(work.columns)
-          && marks.equals(work.marks);
+      return other instanceof Work work && drawing == work.drawing && wanted.equals(work.wanted);
     }
 
     @Override
@@ -102,7 +89,7 @@ public final class RowSampleExec extends SparkPlan implements CaseClass {
               Scala.seq(List.copyOf(counters().values())));
           SQLMetric rows = counter("numOutputRows");
           return work.drawing
-              .rows(work.columns, work.marks)
+              .rows(work.wanted)
               .map(
                   row -> {
                     rows.add(1);
@@ -173,7 +160,10 @@ public final class RowSampleExec extends SparkPlan implements CaseClass {
 
   @Override
   public String simpleString(int maxFields) {
-    return nodeName() + " " + work;
+    return nodeName()
+        + " "
+        + work
+        + (work.wanted.parts() == null ? "" : ", only " + work.wanted.parts());
   }
 
   @Override

@@ -51,8 +51,13 @@ public final class RowsFunction {
       _FUNC_(TABLE(input) [, k] [, name => value]...) - Returns an exact number of random rows. \
       Columns and expressions are given as text.
           Size, one of: k (for each group: an integer or an expression); total, with allocate => 'proportional' or 'equal'; \
-      fraction; balance => true. With split or order, none means every row.
+      fraction (a number or an expression); balance => true. With split or order, none means every row.
           by: the columns that make a group.
+          share: with total, an expression over a group's keys and aggregates. Groups get the total in proportion to it.
+          measure: each row's amount, such as its tokens. Sizes, bounds and shares then count amounts.
+          upsample: true lets a size pass the group's, by repeating its rows.
+          stable: true, with seed and unit, makes a unit's part depend on nothing else. Sizes are then not exact.
+          part_at_least: the least that each part of a split gets of each group.
           at_least, at_most: bounds for each group, with fraction or total.
           unit: the columns of a unit, such as a patient, whose rows are drawn together.
           seed, weight, id, replace: as in reservoir_sample.
@@ -146,7 +151,12 @@ public final class RowsFunction {
               name,
               "an integer, or the text of an expression",
               arguments);
-      case FRACTION -> require(number(value, type), name, "a constant from 0 to 1", arguments);
+      case FRACTION ->
+          require(
+              column != null ? column : number(value, type),
+              name,
+              "a constant from 0 to 1, or the text of an expression",
+              arguments);
       case FLAG -> arguments.flag(name);
       case WORD, NAME -> require(text, name, "constant text", arguments);
       case COLUMN -> require(column, name, "the text of a column or an expression", arguments);

@@ -42,7 +42,8 @@ public final class Installer {
 
       extensions.injectPlanNormalizationRule(spark -> new Fence.Raising());
       extensions.injectPreCBORule(spark -> new StreamingNumbering());
-      extensions.injectPreCBORule(RowRule::new);
+      extensions.injectPreCBORule(spark -> new RowRule(spark, false));
+      extensions.injectOptimizerRule(spark -> new RowRule(spark, true));
     }
   }
 
@@ -72,7 +73,7 @@ public final class Installer {
                   List.of(
                       new StreamingNumbering(),
                       new ObservedNumbering(spark),
-                      new RowRule(spark)))));
+                      new RowRule(spark, false)))));
     }
   }
 }

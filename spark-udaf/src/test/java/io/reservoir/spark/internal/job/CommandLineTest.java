@@ -255,4 +255,50 @@ class CommandLineTest {
                 .map(line -> Integer.valueOf(line.replaceFirst(",0\\.9$", ""))))
         .isSorted();
   }
+
+  @Test
+  void theSummaryShowsTheMixThatWasReached() {
+    Path file =
+        Run.file(
+            Sparks.temporaryFolder().resolve("docs.csv"),
+            "source,tokens\n" + "web,10\n".repeat(100) + "wiki,20\n".repeat(5));
+    List<Object> budget =
+        List.of(
+            "sample",
+            file,
+            "--total",
+            600,
+            "--by",
+            "source",
+            "--measure",
+            "tokens",
+            "--share",
+            "1");
+    assertThat(Run.of(budget, "--upsample").err().replaceAll(" +", " "))
+        .contains(
+            "Group Rows Amount Asked Rows drawn Amount drawn",
+            "web 100 1,000 300 30 300\n",
+            "wiki 5 100 300 15 300 repeated");
+    assertThat(
+            Run.of("sample", file, "-k", 10, "--by", "source", "--split", "a=4,b=1")
+                .err()
+                .replaceAll(" +", " "))
+        .contains("wiki 5 10 5 fell short", "Part a 80% 12");
+    assertThat(
+            Run.of(
+                    "sample",
+                    file,
+                    "--split",
+                    "a=1",
+                    "--rest",
+                    "b",
+                    "--unit",
+                    "source",
+                    "--stable",
+                    "--seed",
+                    1)
+                .err())
+        .contains("leave nothing for the rest")
+        .containsPattern("Rows read: +105");
+  }
 }

@@ -112,6 +112,20 @@ class OneDrawTest {
     }
   }
 
+  @ParameterizedTest
+  @ValueSource(longs = {5000, 1_000_000})
+  void aPartMayBeWrittenOverItsInput(long k) {
+    String folder = files();
+    Map<String, Dataset<Row>> parts =
+        RowSampler.perGroup(k).split(spark().read().parquet(folder), SHARES);
+    List<Long> test = longs(parts.get("test"), "id");
+    parts.get("train").write().mode("overwrite").parquet(folder);
+    assertThat(longs(spark().read().parquet(folder), "id"))
+        .hasSize(4 * test.size())
+        .doesNotContainAnyElementsOf(test);
+    assertThat(longs(parts.get("test"), "id")).containsExactlyInAnyOrderElementsOf(test);
+  }
+
   @Test
   void aSampleSeesWhatIsAddedToItsTable() {
     rows("CREATE TABLE growing USING parquet AS SELECT * FROM range(100)");
@@ -179,6 +193,18 @@ class OneDrawTest {
     assertThat(steady.get("train").union(steady.get("test")).distinct().count()).isEqualTo(500);
     assertThatThrownBy(afterALoss.apply("reflect('java.lang.Math', 'random')").get("test")::count)
         .hasStackTraceContaining("other rows");
+  }
+
+  @ParameterizedTest
+  @ValueSource(ints = {1, 9000})
+  void manyRowsByIdGiveTheLuckiestIds(int copies) {
+    String table = "SELECT id DIV %d AS u FROM range(0, 2700000, 1, 3)".formatted(copies);
+    assertThat(
+            with(
+                () -> longs(Designs.rows(table, "k => 200, id => 'u'"), "u"), Designs.ONE_ROW, "0"))
+        .hasSize(200)
+        .containsExactlyInAnyOrderElementsOf(
+            longs(Designs.rows(table, "k => 200, id => 'u'"), "u"));
   }
 
   @Test

@@ -1,7 +1,6 @@
 package io.reservoir.spark.internal.rows.cuts;
 
 import io.reservoir.core.internal.Allocation;
-import io.reservoir.core.internal.KeyedReservoir;
 import io.reservoir.core.internal.Luck;
 import io.reservoir.core.internal.Rounding;
 import io.reservoir.core.internal.Shares;
@@ -9,6 +8,7 @@ import io.reservoir.spark.internal.catalyst.Steps;
 import io.reservoir.spark.internal.rows.request.Choice;
 import io.reservoir.spark.internal.rows.request.Design;
 import java.io.Serializable;
+import java.math.BigDecimal;
 import java.nio.LongBuffer;
 import java.util.ArrayList;
 import java.util.Arrays;
@@ -17,7 +17,6 @@ import java.util.Comparator;
 import java.util.Iterator;
 import java.util.List;
 import java.util.stream.IntStream;
-import java.util.stream.LongStream;
 import org.apache.spark.api.java.JavaRDD;
 import org.jspecify.annotations.Nullable;
 import scala.Tuple2;
@@ -38,7 +37,7 @@ final class Allot implements Serializable {
 
   Allot(Design design) {
     this.design = design;
-    shares = design.shares();
+    shares = new Shares(design.shares().toArray(BigDecimal[]::new));
     setWords = (shares.parts() + Long.SIZE - 1) / Long.SIZE;
   }
 
@@ -62,26 +61,19 @@ final class Allot implements Serializable {
 
   private Tuple2<Long, long[]> ask(ByGroup<Group> shard, int number) {
     Words question = new Words();
-    for (Group group : inOrder(shard)) {
-      question.add(group.entries.drawable).add(design.isStated ? stated(group.rows) : design.rows);
-    }
+    inOrder(shard).forEach(group -> Sizes.write(group, design, question));
     return Post.letter(0, number, question);
   }
 
   private Iterator<Tuple2<Long, long[]>> answer(Iterator<Tuple2<Long, long[]>> questions) {
-    List<Integer> counts = new ArrayList<>();
-    LongStream.Builder allSizes = LongStream.builder();
-    LongStream.Builder allStated = LongStream.builder();
-    questions.forEachRemaining(
-        question -> {
-          counts.add(question._2().length / 2);
-          for (LongBuffer from = LongBuffer.wrap(question._2()); from.hasRemaining(); ) {
-            allSizes.add(from.get());
-            allStated.add(from.get());
-          }
-        });
-    long[] sizes = allSizes.build().toArray();
-    Allocation quotas = allocate(sizes, allStated.build().toArray());
+    List<long[]> shards = new ArrayList<>();
+    questions.forEachRemaining(question -> shards.add(question._2()));
+    List<Integer> counts =
+        shards.stream().map(shard -> shard.length / Sizes.wordsOfAGroup(design)).toList();
+    Sizes all = new Sizes(shards, design);
+    shards.clear();
+    long[] sizes = all.sizes;
+    Allocation quotas = all.allocate();
     checkEachHasAChance(sizes, quotas);
     long[] roundedUp = roundParts(sizes, quotas);
     return new Steps<>() {
@@ -93,30 +85,13 @@ final class Allot implements Serializable {
         if (shard == counts.size()) {
           return null;
         }
-        Words answer = new Words().add(sizes.length);
+        Words answer = new Words().add(sizes.length).add(all.scale);
         for (int end = group + counts.get(shard); group < end; group++) {
           answer.add(quotas.rows()[group]).addReal(quotas.expected()[group]);
           Arrays.stream(roundedUp, group * setWords, (group + 1) * setWords).forEach(answer::add);
         }
         return Post.letter(shard++, 0, answer);
       }
-    };
-  }
-
-  private Allocation allocate(long[] sizes, long[] stated) {
-    Allocation.Bounds bounds =
-        new Allocation.Bounds(
-            design.get(Choice.AT_LEAST, 0L),
-            design.get(Choice.AT_MOST, Long.MAX_VALUE),
-            design.replace);
-    return switch (design.size) {
-      case PROPORTIONAL, EQUAL ->
-          Allocation.total(design.rows, sizes, design.size == Design.Size.EQUAL, bounds);
-      case FRACTION ->
-          Allocation.fraction(
-              design.get(Choice.FRACTION, 1.0), sizes, bounds, Luck.at(design.seed, -4));
-      case BALANCED -> Allocation.balanced(sizes);
-      case CONSTANT, COLUMN -> Allocation.fixed(stated);
     };
   }
 
@@ -156,49 +131,72 @@ final class Allot implements Serializable {
   private ByGroup<Group> accept(ByGroup<Group> shard, Iterator<Tuple2<Long, long[]>> answer) {
     LongBuffer from = LongBuffer.wrap(answer.next()._2());
     long groups = from.get();
+    int scale = (int) from.get();
+    long least = Sizes.ticks(BigDecimal.valueOf(design.get(Choice.PART_AT_LEAST, 0L)), scale);
     long[] set = new long[setWords];
     for (Group group : inOrder(shard)) {
       long k = from.get();
       double expected = Words.real(from);
       from.get(set);
       BitSet roundedUp = BitSet.valueOf(set);
-      long size = drawn(k, group.entries.drawable);
-      long[] ends = new long[shares.parts()];
-      for (int part = 0; part < ends.length; part++) {
-        ends[part] =
-            (part == 0 ? 0 : ends[part - 1])
-                + shares.floor(size, part)
-                + (roundedUp.get(part) ? 1 : 0);
+      long size =
+          design.measured ? Sizes.ticks(group.entries.size(design), scale) : group.entries.drawable;
+      long sample = drawn(k, size);
+      long[] parts = new long[shares.parts()];
+      Arrays.setAll(parts, part -> shares.floor(sample, part) + (roundedUp.get(part) ? 1 : 0));
+      if (least > 0) {
+        Allocation.raise(parts, least, served(design, group.hash()));
+      }
+      long[] ends = Arrays.copyOf(parts, design.drawnParts());
+      for (int part = 1; part < ends.length; part++) {
+        ends[part] += ends[part - 1];
       }
       // A hash is the group's place in the order, which must say nothing of where its heavy rows
       // go.
       // That place sways a total's last rows, and with four parts or more, where the middle ones
       // end.
       boolean placeMatters =
-          design.isTotal() || (groups > 1 && ends.length > 3 && !shares.divide(size));
+          design.isTotal() || (groups > 1 && parts.length > 3 && !shares.divide(sample));
+      long copies = repeats(k, size) ? k / size : 0;
       group.allot(
-          new Quota(k, expected, ends, placeMatters ? Luck.stream(group.hash()) : group.hash()),
+          new Quota(
+              k,
+              expected,
+              size,
+              copies,
+              ends,
+              placeMatters ? Luck.stream(group.hash()) : group.hash(),
+              scale),
           design);
     }
     return shard;
   }
 
-  private long drawn(long k, long drawable) {
-    return design.replace && drawable > 0 ? k : Math.min(k, drawable);
+  /**
+   * Returns the parts from the largest share on. Among equals, each group has an order of its own.
+   */
+  static int[] served(Design design, long group) {
+    List<BigDecimal> all = design.shares();
+    return IntStream.range(0, all.size())
+        .boxed()
+        .sorted(
+            Comparator.<Integer, BigDecimal>comparing(all::get)
+                .reversed()
+                .thenComparingLong(part -> Luck.at(group, part)))
+        .mapToInt(part -> part)
+        .toArray();
+  }
+
+  /** Returns the size of a group's sample, beyond any whole copies. */
+  private long drawn(long k, long size) {
+    return repeats(k, size) ? k % size : design.replace && size > 0 ? k : Math.min(k, size);
+  }
+
+  private boolean repeats(long k, long size) {
+    return design.upsampled && size > 0 && k < Long.MAX_VALUE;
   }
 
   private static List<Group> inOrder(ByGroup<Group> shard) {
     return shard.values().stream().sorted(Comparator.comparingLong(Group::hash)).toList();
-  }
-
-  private static long stated(Tally rows) {
-    if (rows.leastStated == Visitor.MISSING) {
-      throw new IllegalArgumentException("k must not be NULL, but one row's is");
-    } else if (rows.leastStated < 0) {
-      throw new IllegalArgumentException("k must be 0 or more, but got " + rows.leastStated);
-    } else if (rows.leastStated != rows.mostStated) {
-      throw KeyedReservoir.varyingK(rows.leastStated, rows.mostStated);
-    }
-    return rows.leastStated;
   }
 }

@@ -9,17 +9,15 @@ import java.util.Arrays;
 final class Cuts {
   final long group;
   final boolean isApart;
+  final long drawable;
+  final long copies;
+  final long scatter;
 
-  /** The keys at the ends of some stretches of ranks, and those ranks. */
+  /** The keys at the ends of the stretches. */
   final long[] keys;
-
-  final long[] ranks;
 
   /** The rank after each part. */
   final long[] ends;
-
-  final long drawable;
-  final long scatter;
 
   /** For each stretch, and for what lies beyond them, its part's number. The rest's is the last. */
   final int[] parts;
@@ -27,6 +25,7 @@ final class Cuts {
   /** Rejects weighted keys beyond the sample, as {@link Keys#gateOf} says. */
   final long gate;
 
+  private final Search.Found found;
   private final double expected;
   private final double weight;
 
@@ -36,24 +35,25 @@ final class Cuts {
   Cuts(LongBuffer from) {
     group = from.get();
     isApart = from.get() != 0;
-    keys = Words.array(from);
-    ranks = Words.array(from);
-    ends = Words.array(from);
+    found = Search.Found.read(from);
     drawable = from.get();
+    copies = from.get();
     scatter = from.get();
     expected = Words.real(from);
     weight = Words.real(from);
+    keys = found.keys();
+    ends = found.ends();
     parts = new int[keys.length + 1];
     Arrays.setAll(parts, stretch -> partAt(startOf(stretch), ends));
-    drawn = Probe.zoneOf(ends[ends.length - 1] + 1, ranks);
+    drawn = Probe.zoneOf(ends[ends.length - 1] + 1, found.ranks());
     gate = drawn == 0 ? 0 : Keys.gateOf(keys[drawn - 1]);
   }
 
   static void write(Group group, Design design, Words to) {
     Quota quota = group.quota();
     to.add(group.hash()).add(design.numbersApart(quota.k()) ? 1 : 0);
-    to.addArray(group.search().cuts()).addArray(group.search().ranks).addArray(quota.ends());
-    to.add(group.entries.drawable).add(quota.scatter());
+    group.search().found().write(to);
+    to.add(group.entries.drawable).add(quota.copies()).add(quota.scatter());
     to.addReal(quota.expected()).addReal(group.entries.weight);
   }
 
@@ -66,9 +66,14 @@ final class Cuts {
     return part;
   }
 
+  int stretchOf(long key) {
+    int dealt = found.dealtKeys().length == 0 ? -1 : Arrays.binarySearch(found.dealtKeys(), key);
+    return dealt < 0 ? Probe.zoneOf(key, keys) : (int) found.dealtStretches()[dealt];
+  }
+
   /** Returns how many of the group's keys come before a stretch. */
   long startOf(int stretch) {
-    return stretch == 0 ? 0 : ranks[stretch - 1];
+    return stretch == 0 ? 0 : found.ranks()[stretch - 1];
   }
 
   boolean isDrawn(int stretch) {
@@ -77,7 +82,7 @@ final class Cuts {
 
   /** Returns the number p for which the sum of x / p over the drawn rows is unbiased. */
   double probability(double ownWeight, Design design) {
-    if (design.replace) {
+    if (design.replace || (design.upsampled && !design.takesAll())) {
       return expected * (ownWeight / weight);
     } else if (!design.weighted) {
       return Math.min(expected / (double) drawable, 1);

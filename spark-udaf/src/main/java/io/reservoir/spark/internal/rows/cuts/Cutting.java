@@ -1,18 +1,19 @@
 package io.reservoir.spark.internal.rows.cuts;
 
 import io.reservoir.spark.internal.catalyst.Zipped;
-import io.reservoir.spark.internal.rows.request.Choice;
 import io.reservoir.spark.internal.rows.request.Design;
 import java.io.Serializable;
+import java.math.BigDecimal;
+import java.math.MathContext;
 import java.nio.LongBuffer;
 import java.util.ArrayList;
 import java.util.Iterator;
 import java.util.List;
 import java.util.function.LongFunction;
-import java.util.stream.IntStream;
 import org.apache.spark.api.java.JavaRDD;
+import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.internal.SQLConf;
-import org.apache.spark.util.LongAccumulator;
+import org.jspecify.annotations.Nullable;
 import scala.Tuple2;
 
 /**
@@ -24,8 +25,12 @@ public final class Cutting {
   /** Lets tests spread a few groups over many shards. */
   public static final String SHARD_LOAD = "spark.reservoir.internal.keysInAShard";
 
-  /** Each round shrinks a zone at least eightfold, and keys have 64 bits. */
-  private static final int MOST_ROUNDS = 30;
+  /**
+   * Each round shrinks a zone at least eightfold, keys have 64 bits, and amounts take two searches.
+   */
+  private static final int MOST_ROUNDS = 60;
+
+  private static final int SHARE_DIGITS = 12;
 
   private final Design design;
   private final boolean perBatch;
@@ -40,55 +45,25 @@ public final class Cutting {
   /** Whether some id has several rows in a group, or, where there is a rest, in all. */
   public final boolean idsRepeat;
 
-  /** Sums over all groups. */
-  public record Figures(
-      long rows, long groups, long drawn, long smallerThanK, long keysMoved, long unsolved) {
-    /** Returns the figures as tasks send them. */
-    public long[] words() {
-      return new long[] {rows, groups, drawn, smallerThanK, keysMoved, unsolved};
-    }
-
-    /** Runs a job that adds some {@link #words} up. */
-    public static Figures sum(JavaRDD<long[]> words) {
-      long[] sums =
-          words.fold(
-              new long[6],
-              (a, b) -> IntStream.range(0, a.length).mapToLong(i -> a[i] + b[i]).toArray());
-      return new Figures(sums[0], sums[1], sums[2], sums[3], sums[4], sums[5]);
-    }
-
-    static Figures of(JavaRDD<ByGroup<Group>> shards) {
-      return sum(
-          shards.flatMap(shard -> shard.values().iterator()).map(group -> of(group).words()));
-    }
-
-    private static Figures of(Group group) {
-      Quota quota = group.quota();
-      boolean isSmaller = quota.size() < quota.k() && quota.k() < Long.MAX_VALUE;
-      return new Figures(
-          group.rows.rows,
-          1,
-          quota.size(),
-          isSmaller ? 1 : 0,
-          group.search().keysMoved,
-          group.search().isDone() ? 0 : 1);
-    }
-  }
-
   /**
    * Runs the stages up to Label.
    *
    * @param keepsKeys whether the first pass is to keep the keys for the others, as reading is dear
+   * @param shares each group's hash and share, if the design has that
    */
-  public Cutting(JavaRDD<KeyBatch> read, Design design, boolean perBatch, boolean keepsKeys) {
+  public Cutting(
+      JavaRDD<KeyBatch> read,
+      Design design,
+      boolean perBatch,
+      boolean keepsKeys,
+      @Nullable JavaRDD<InternalRow> shares) {
     this.design = design;
     this.perBatch = perBatch;
-    LongAccumulator inTwoGroups = read.context().longAccumulator();
+    Distinct distinct = new Distinct(design, read.context());
     List<JavaRDD<?>> kept = new ArrayList<>();
     try {
       Count rows = new Count(keepsKeys ? KeyBatch.kept(read, design, kept) : read, design, kept);
-      Count entries =
-          design.byId ? new Count(new Distinct(design, inTwoGroups).of(rows), design, kept) : rows;
+      Count entries = design.byId ? distinct.count(rows, kept) : rows;
       long load = Long.parseLong(SQLConf.get().getConfString(SHARD_LOAD, "2000000"));
       int shards =
           design.grouped
@@ -97,11 +72,12 @@ public final class Cutting {
       JavaRDD<Tuple2<Long, long[]>> ofRows = rows.tallies(shards);
       JavaRDD<Tuple2<Long, long[]>> ofEntries = design.byId ? entries.tallies(shards) : ofRows;
 
-      JavaRDD<ByGroup<Group>> groups = new Allot(design).over(gather(ofRows, ofEntries, design));
+      JavaRDD<ByGroup<Group>> groups = gather(ofRows, ofEntries, design);
+      groups = new Allot(design).over(shares == null ? groups : withShares(groups, shares));
       Narrow narrow = new Narrow(design, perBatch, entries.partitions, shards);
       int rounds = 0;
-      Figures found = Figures.of(groups);
-      for (; found.unsolved > 0; found = Figures.of(groups)) {
+      Figures found = Figures.of(groups, design);
+      for (; found.unsolved() > 0; found = Figures.of(groups, design)) {
         if (++rounds > MOST_ROUNDS) {
           throw new IllegalArgumentException(
               "too many rows have the same 64-bit key. Use another seed");
@@ -110,9 +86,8 @@ public final class Cutting {
       }
 
       figures = found;
-      passes = keepsKeys ? 1 : design.byId ? 2 : 1 + rounds;
-      idsRepeat =
-          design.has(Choice.ID) && (entries.rows() < rows.rows() || inTwoGroups.value() > 0);
+      passes = keepsKeys ? 1 : 1 + (design.byId ? distinct.passes : rounds);
+      idsRepeat = distinct.idsRepeat;
       partitions = rows.partitions;
       cuts =
           Answers.send(
@@ -168,6 +143,32 @@ public final class Cutting {
               add(letters, hash -> shard.get(hash).entries, design);
               return List.of(shard).iterator();
             });
+  }
+
+  private static JavaRDD<ByGroup<Group>> withShares(
+      JavaRDD<ByGroup<Group>> shards, JavaRDD<InternalRow> shares) {
+    int count = shards.getNumPartitions();
+    JavaRDD<Tuple2<Long, long[]>> letters =
+        shares.mapPartitions(
+            rows -> {
+              Post.Outbox out = new Post.Outbox(count);
+              rows.forEachRemaining(
+                  row -> out.about(row.getLong(0)).add(row.getLong(0)).addReal(row.getDouble(1)));
+              return out.send(0);
+            });
+    return shards.zipPartitions(
+        Post.deliver(letters, count),
+        (one, own) -> {
+          ByGroup<Group> shard = one.next();
+          while (own.hasNext()) {
+            for (LongBuffer from = LongBuffer.wrap(own.next()._2()); from.hasRemaining(); ) {
+              // A sum of doubles depends on the order of tasks in its last digits.
+              shard.get(from.get()).share =
+                  new BigDecimal(Words.real(from), new MathContext(SHARE_DIGITS)).doubleValue();
+            }
+          }
+          return List.of(shard).iterator();
+        });
   }
 
   private static void add(

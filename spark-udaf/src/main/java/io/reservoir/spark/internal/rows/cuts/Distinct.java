@@ -1,5 +1,6 @@
 package io.reservoir.spark.internal.rows.cuts;
 
+import io.reservoir.core.internal.Amount;
 import io.reservoir.core.internal.Luck;
 import io.reservoir.spark.internal.catalyst.Steps;
 import io.reservoir.spark.internal.rows.request.Choice;
@@ -10,15 +11,16 @@ import java.util.ArrayList;
 import java.util.Iterator;
 import java.util.List;
 import java.util.concurrent.atomic.AtomicInteger;
+import org.apache.spark.SparkContext;
 import org.apache.spark.api.java.JavaRDD;
 import org.apache.spark.util.LongAccumulator;
 import scala.Tuple2;
 
 /**
  * The stage for ids and units: turns the keys of rows into one entry for each id in each group,
- * with its greatest weight. Only the keys move.
+ * with its greatest weight or amount. A unit's amounts add up. Only the keys move.
  */
-public final class Distinct implements Serializable {
+final class Distinct implements Serializable {
   private static final long serialVersionUID = 1;
 
   /** The most rows whose ids one task gathers. */
@@ -31,29 +33,58 @@ public final class Distinct implements Serializable {
 
   private final Design design;
   private final boolean ofUnits;
+  private final boolean addsUp;
   private final LongAccumulator inTwoGroups;
 
-  /** Thrown for a unit whose rows disagree. The driver looks its values up. */
-  public static final class DoubtfulUnit extends RuntimeException {
-    private static final long serialVersionUID = 1;
+  /** Counts the rows whose ids were looked at, or more if a task runs twice. */
+  private final LongAccumulator looked;
 
-    public final long luck;
+  /** Ids whose luck lies above this are passed over. */
+  private long bar = Long.MAX_VALUE;
 
-    DoubtfulUnit(long luck) {
-      super("the rows of a unit differ in their group, weight or size");
-      this.luck = luck;
+  /** Whether some id has several rows in a group, or, where there is a rest, in all. */
+  boolean idsRepeat;
+
+  int passes;
+
+  Distinct(Design design, SparkContext spark) {
+    this.design = design;
+    this.ofUnits = design.has(Choice.UNIT);
+    this.addsUp = ofUnits && design.measured;
+    inTwoGroups = spark.longAccumulator();
+    looked = spark.longAccumulator();
+  }
+
+  /**
+   * Returns the count of the entries. A constant k of one group needs only the luckiest ids, so
+   * only about that many move, and more if they turn out to repeat.
+   */
+  Count count(Count rows, List<JavaRDD<?>> kept) {
+    boolean needsAll =
+        ofUnits
+            || design.grouped
+            || design.size != Design.Size.CONSTANT
+            || design.weighted
+            || design.measured
+            || design.upsampled
+            || design.has(Choice.PROBABILITY);
+    double enough = (double) design.rows + 6 * Math.sqrt((double) design.rows) + 20;
+    double share = needsAll ? 1 : Math.max(enough, ROWS_OF_A_TASK) / (double) rows.rows();
+    while (true) {
+      bar = Probe.Zone.around(share, 0).upTo();
+      looked.reset();
+      passes++;
+      Count entries = new Count(of(rows, Math.min(1, share)), design, kept);
+      if (bar == Long.MAX_VALUE || entries.rows() > design.rows) {
+        idsRepeat = !ofUnits && (entries.rows() < looked.value() || inTwoGroups.value() > 0);
+        return entries;
+      }
+      share *= 2 * enough / (double) (entries.rows() + 1);
     }
   }
 
-  /** Prepares the stage, which is to count somewhere the ids that it finds in a second group. */
-  Distinct(Design design, LongAccumulator inTwoGroups) {
-    this.design = design;
-    this.ofUnits = design.has(Choice.UNIT);
-    this.inTwoGroups = inTwoGroups;
-  }
-
-  JavaRDD<KeyBatch> of(Count rows) {
-    int tasks = (int) Math.min(1 << 19, 1 + rows.rows() / ROWS_OF_A_TASK);
+  private JavaRDD<KeyBatch> of(Count rows, double share) {
+    int tasks = (int) Math.min(1 << 19, 1 + share * (double) rows.rows() / ROWS_OF_A_TASK);
     List<Count.Seen> first = rows.partitions;
     return Post.deliver(
             rows.keys.mapPartitionsWithIndex(
@@ -76,56 +107,100 @@ public final class Distinct implements Serializable {
             return null;
           }
           Post.Outbox out = new Post.Outbox(tasks);
+          Entries summed = new Entries();
           for (int taken = 0; taken < BATCHES_IN_A_LETTER && batches.hasNext(); taken++) {
             KeyBatch batch = batches.next();
             trace.add(batch);
-            for (int row = 0; row < batch.size; row++) {
-              long print = batch.printOf(row);
-              int slot = (int) print & (sent.length - 1);
-              if (sent[slot] != print) {
-                sent[slot] = print;
-                batch.write(row, design, out.about(batch.ids[row]));
-              }
+            for (int row = 0; addsUp && row < batch.size; row++) {
+              summed.amounts.get(summed.add(batch, row)).add(batch.weights[row]);
             }
+            looked.add(addsUp ? 0 : writeNew(batch, sent, out));
+          }
+          for (int entry = 0; entry < summed.amounts.size(); entry++) {
+            KeyBatch batch = summed.batchOf(entry);
+            Words letter = out.about(batch.ids[entry % KeyBatch.CAPACITY]);
+            batch.write(entry % KeyBatch.CAPACITY, design, letter);
+            summed.amounts.get(entry).write(letter::add);
           }
           return out.send(Post.number(partition, letters.getAndIncrement()));
         });
   }
 
+  /** Writes the rows whose prints are not among those sent. Returns how many it has looked at. */
+  private int writeNew(KeyBatch batch, long[] sent, Post.Outbox out) {
+    int rows = 0;
+    for (int row = 0; row < batch.size; row++) {
+      if (batch.ids[row] <= bar) {
+        rows++;
+        long print = batch.printOf(row, true);
+        int slot = (int) print & (sent.length - 1);
+        if (sent[slot] != print) {
+          sent[slot] = print;
+          batch.write(row, design, out.about(batch.ids[row]));
+        }
+      }
+    }
+    return rows;
+  }
+
   private Iterator<KeyBatch> gather(Iterator<Tuple2<Long, long[]>> letters) {
     boolean looksAcrossGroups = !ofUnits && design.grouped && design.has(Choice.REST);
-    HashIndex entries = new HashIndex();
+    Entries entries = new Entries();
     HashIndex ids = new HashIndex();
-    List<KeyBatch> gathered = new ArrayList<>();
     KeyBatch one = new KeyBatch();
     while (letters.hasNext()) {
       for (LongBuffer from = LongBuffer.wrap(letters.next()._2()); from.hasRemaining(); ) {
         one.size = 0;
         one.read(design, from);
-        int before = entries.size();
-        int entry = entries.add(ofUnits ? one.ids[0] : Luck.at(one.ids[0], one.groups[0]));
-        if (entry == gathered.size() * KeyBatch.CAPACITY) {
-          gathered.add(new KeyBatch());
-        }
-        KeyBatch batch = gathered.get(entry / KeyBatch.CAPACITY);
-        if (entry < before) {
-          merge(one, batch, entry % KeyBatch.CAPACITY);
-        } else {
-          batch.visit(one.groups[0], one.ids[0], one.weights[0], one.stated[0]);
-          if (looksAcrossGroups) {
-            ids.add(one.ids[0]);
-          }
+        int entry = entries.add(one, 0);
+        if (addsUp) {
+          entries.amounts.get(entry).read(from);
+        } else if (looksAcrossGroups) {
+          ids.add(one.ids[0]);
         }
       }
     }
-    inTwoGroups.add(looksAcrossGroups ? entries.size() - ids.size() : 0);
-    return gathered.iterator();
+    for (int entry = 0; entry < entries.amounts.size(); entry++) {
+      entries.batchOf(entry).weights[entry % KeyBatch.CAPACITY] =
+          entries.amounts.get(entry).toDouble();
+    }
+    inTwoGroups.add(looksAcrossGroups ? entries.index.size() - ids.size() : 0);
+    return entries.batches.iterator();
   }
 
-  private void merge(KeyBatch one, KeyBatch batch, int row) {
-    if (ofUnits && one.printOf(0) != batch.printOf(row)) {
-      throw new DoubtfulUnit(one.ids[0]);
+  /** Distinct entries, in the order in which they came. */
+  private final class Entries {
+    final HashIndex index = new HashIndex();
+    final List<KeyBatch> batches = new ArrayList<>();
+
+    /** One for each entry, where they add up. */
+    final List<Amount> amounts = new ArrayList<>();
+
+    /** Returns the number of a row's entry. */
+    int add(KeyBatch from, int row) {
+      int known = index.size();
+      int entry = index.add(ofUnits ? from.ids[row] : Luck.at(from.ids[row], from.groups[row]));
+      if (entry == batches.size() * KeyBatch.CAPACITY) {
+        batches.add(new KeyBatch());
+      }
+      KeyBatch batch = batchOf(entry);
+      int at = entry % KeyBatch.CAPACITY;
+      if (entry == known) {
+        batch.visit(
+            from.groups[row], from.ids[row], addsUp ? 0 : from.weights[row], from.stated[row]);
+        if (addsUp) {
+          amounts.add(new Amount());
+        }
+      } else if (ofUnits && from.printOf(row, !addsUp) != batch.printOf(at, !addsUp)) {
+        throw new Doubt(Doubt.Of.UNIT, from.ids[row]);
+      } else if (!addsUp) {
+        batch.weights[at] = Math.max(batch.weights[at], from.weights[row]);
+      }
+      return entry;
     }
-    batch.weights[row] = Math.max(batch.weights[row], one.weights[0]);
+
+    KeyBatch batchOf(int entry) {
+      return batches.get(entry / KeyBatch.CAPACITY);
+    }
   }
 }

@@ -12,11 +12,16 @@ final class Group {
   /** Of what is drawn: its rows, or else its distinct ids. */
   Tally entries;
 
+  /** Its claim on a total, where the request has a share. */
+  double share;
+
   /** From {@link Allot} on. */
   private @Nullable Quota quota;
 
   private @Nullable Search search;
   private @Nullable Probe probe;
+
+  long keysMoved;
 
   Group(long hash) {
     rows = new Tally(hash);
@@ -29,7 +34,10 @@ final class Group {
 
   void allot(Quota own, Design design) {
     quota = own;
-    search = new Search(own, entries, design);
+    search =
+        design.measured
+            ? new AmountSearch(own, entries, design)
+            : new RankSearch(own, entries, design);
   }
 
   Quota quota() {
@@ -51,6 +59,7 @@ final class Group {
   /** Ends a round, whose probe has all its answers. */
   void learn() {
     if (!probe().isEmpty()) {
+      keysMoved += probe().keysFound();
       search().learn(probe());
     }
     probe = null;

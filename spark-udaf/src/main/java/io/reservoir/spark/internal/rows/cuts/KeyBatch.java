@@ -46,8 +46,9 @@ public final class KeyBatch implements Visitor {
   }
 
   /** Returns a hash of all that is known of a row. */
-  long printOf(int row) {
-    long weight = Double.doubleToRawLongBits(weights[row] + 0.0); // Which turns -0.0 into 0.0.
+  long printOf(int row, boolean withWeight) {
+    // Adding 0 turns -0.0 into 0.0.
+    long weight = withWeight ? Double.doubleToRawLongBits(weights[row] + 0.0) : 0;
     return Luck.at(Luck.at(ids[row], groups[row]) + stated[row], weight);
   }
 
@@ -59,7 +60,7 @@ public final class KeyBatch implements Visitor {
     if (design.byId) {
       to.add(ids[row]);
     }
-    if (design.weighted) {
+    if (design.weighted || design.measured) {
       to.addReal(weights[row]);
     }
     if (design.isStated) {
@@ -72,7 +73,7 @@ public final class KeyBatch implements Visitor {
     return visit(
         design.grouped ? from.get() : design.onlyGroup,
         design.byId ? from.get() : 0,
-        design.weighted ? Words.real(from) : 1,
+        design.weighted || design.measured ? Words.real(from) : 1,
         design.isStated ? from.get() : 0);
   }
 

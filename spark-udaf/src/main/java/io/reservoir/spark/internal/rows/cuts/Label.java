@@ -3,6 +3,7 @@ package io.reservoir.spark.internal.rows.cuts;
 import io.reservoir.core.internal.Allocation;
 import io.reservoir.core.internal.Arrivals;
 import io.reservoir.core.internal.KeyedReservoir;
+import io.reservoir.core.internal.Luck;
 import io.reservoir.spark.internal.rows.request.Choice;
 import io.reservoir.spark.internal.rows.request.Design;
 import java.nio.ByteBuffer;
@@ -38,6 +39,7 @@ public final class Label implements Visitor {
   private double weight;
   private long key;
   private int stretch;
+  private long copiesLeft;
 
   Label(
       Design design,
@@ -78,13 +80,20 @@ public final class Label implements Visitor {
       key = arrivals.key();
       repeats = design.replace ? arrivals : null;
     }
-    stretch = Probe.zoneOf(key, own.keys);
+    stretch = own.stretchOf(key);
+    if (design.upsampled) {
+      copiesLeft = own.copies - (own.isDrawn(stretch) ? 0 : 1);
+      return copiesLeft >= 0;
+    }
     return keepsRest || own.isDrawn(stretch);
   }
 
   /** Returns whether the last row was drawn once more, and if so turns to that draw. */
   public boolean again() {
-    if (repeats == null) {
+    if (copiesLeft > 0) {
+      key = Luck.at(key, copiesLeft--); // By which a shuffle tells the copies apart.
+      return true;
+    } else if (repeats == null) {
       return false;
     }
     repeats.next();
@@ -99,7 +108,7 @@ public final class Label implements Visitor {
   }
 
   public boolean isDrawn() {
-    return cuts().isDrawn(stretch);
+    return design.upsampled || cuts().isDrawn(stretch);
   }
 
   public long key() {

@@ -75,7 +75,9 @@ record Narrow(Design design, boolean perBatch, List<Count.Seen> first, int shard
       Question question = questions.get(batch.groups[row]);
       long luck = numbering.next(batch.ids[row], question.isApart);
       double weight = batch.weights[row];
-      if (isLuck) {
+      if (design.measured) {
+        question.probe.offer(luck, weight);
+      } else if (isLuck) {
         question.probe.offer(luck);
       } else if (weight > 0 && question.probe.mayWant(luck, weight)) {
         Arrivals arrivals = new Arrivals(luck, weight);

@@ -1,7 +1,8 @@
 package io.reservoir.spark.internal.rows.cuts;
 
-import io.reservoir.core.internal.Keys;
+import io.reservoir.core.internal.Amount;
 import io.reservoir.spark.internal.rows.request.Design;
+import java.math.BigDecimal;
 import java.nio.LongBuffer;
 import java.util.ArrayList;
 import java.util.List;
@@ -11,13 +12,19 @@ final class Tally {
   final long group;
   long rows;
 
-  /** The rows with a positive weight. */
+  /** The rows that can be drawn: with weights, those with a positive one. */
   long drawable;
 
   double weight;
   double lightest = Double.MAX_VALUE;
   long leastStated = Long.MAX_VALUE;
   long mostStated = Long.MIN_VALUE;
+
+  // With a measure.
+  final Amount amount = new Amount();
+  double squares;
+  double largest;
+  boolean hasFractions;
 
   Tally(long group) {
     this.group = group;
@@ -26,10 +33,15 @@ final class Tally {
   void add(KeyBatch batch, int row, Design design) {
     rows++;
     double own = batch.weights[row];
-    if (design.weighted && Keys.isDrawable(own)) {
+    if (design.weighted && own > 0) {
       drawable++;
       weight += own;
       lightest = Math.min(lightest, own);
+    } else if (design.measured) {
+      amount.add(own);
+      squares += own * own;
+      largest = Math.max(largest, own);
+      hasFractions |= own != Math.rint(own);
     }
     if (design.isStated) {
       leastStated = Math.min(leastStated, batch.stated[row]);
@@ -41,6 +53,9 @@ final class Tally {
     to.add(group).add(rows);
     if (design.weighted) {
       to.add(drawable).addReal(weight).addReal(lightest);
+    } else if (design.measured) {
+      amount.write(to::add);
+      to.addReal(squares).addReal(largest).add(hasFractions ? 1 : 0);
     }
     if (design.isStated) {
       to.add(leastStated).add(mostStated);
@@ -54,10 +69,21 @@ final class Tally {
     drawable += design.weighted ? from.get() : more;
     weight += design.weighted ? Words.real(from) : (double) more;
     lightest = Math.min(lightest, design.weighted ? Words.real(from) : 1);
+    if (design.measured) {
+      amount.read(from);
+      squares += Words.real(from);
+      largest = Math.max(largest, Words.real(from));
+      hasFractions |= from.get() != 0;
+    }
     if (design.isStated) {
       leastStated = Math.min(leastStated, from.get());
       mostStated = Math.max(mostStated, from.get());
     }
+  }
+
+  /** Returns what sizes count: the amount, or else the rows that can be drawn. */
+  BigDecimal size(Design design) {
+    return design.measured ? amount.toBigDecimal() : BigDecimal.valueOf(drawable);
   }
 
   /** Returns the tallies that some words hold. */

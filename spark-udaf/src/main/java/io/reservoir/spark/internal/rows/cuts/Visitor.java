@@ -7,10 +7,8 @@ public interface Visitor {
    *
    * @param group the hash of the group's keys
    * @param id the luck of its id or unit
-   * @param weight 1 without weights, and 0 for NULL
-   * @param stated the k that it states for its group, or {@link #MISSING}
+   * @param weight its weight, with 0 for NULL, or its amount, or else 1
+   * @param stated the k that it states for its group, or the bits of the fraction
    */
   boolean visit(long group, long id, double weight, long stated);
-
-  long MISSING = Long.MIN_VALUE;
 }

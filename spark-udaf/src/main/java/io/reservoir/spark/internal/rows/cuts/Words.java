@@ -24,7 +24,10 @@ final class Words {
 
   /** Adds an array, after its length. */
   Words addArray(long[] array) {
-    add(array.length);
+    return add(array.length).addAll(array);
+  }
+
+  Words addAll(long[] array) {
     for (long word : array) {
       add(word);
     }
@@ -44,7 +47,8 @@ final class Words {
   }
 
   static long[] array(LongBuffer from) {
-    long[] array = new long[(int) from.get()];
+    int length = (int) from.get();
+    long[] array = length == 0 ? NONE : new long[length];
     from.get(array);
     return array;
   }

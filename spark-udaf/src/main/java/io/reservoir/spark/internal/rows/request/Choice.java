@@ -23,7 +23,12 @@ public enum Choice {
   REST(Kind.NAME),
   SPLIT_COLUMN(Kind.NAME),
   PROBABILITY(Kind.NAME),
-  ORDER(Kind.WORD, "random", "input");
+  ORDER(Kind.WORD, "random", "input"),
+  SHARE(Kind.COLUMN),
+  MEASURE(Kind.COLUMN),
+  UPSAMPLE(Kind.FLAG),
+  STABLE(Kind.FLAG),
+  PART_AT_LEAST(Kind.COUNT);
 
   /** What a choice's value is. */
   public enum Kind {
@@ -31,7 +36,7 @@ public enum Choice {
     COUNT,
     /** Any Long. */
     INTEGER,
-    /** A Double from 0 to 1. */
+    /** A Double that is 0 or more, or a {@link Term} of one column. */
     FRACTION,
     /** True. */
     FLAG,
@@ -63,11 +68,12 @@ public enum Choice {
   }
 
   /** Returns what a value must be, unless it is. */
-  Optional<String> unmet(Object value) {
+  Optional<String> unmet(Object value, boolean upsamples) {
     if (value instanceof Long count && count < 0 && kind != Kind.INTEGER) {
       return Optional.of("0 or more");
-    } else if (value instanceof Double fraction && !(fraction >= 0 && fraction <= 1)) {
-      return Optional.of("from 0 to 1");
+    } else if (value instanceof Double fraction
+        && !(fraction >= 0 && fraction <= (upsamples ? Double.MAX_VALUE : 1))) {
+      return Optional.of(upsamples ? "0 or more" : "from 0 to 1");
     } else if (kind == Kind.WORD && !words.contains(value.toString())) {
       return Optional.of(String.join(" or ", words));
     }

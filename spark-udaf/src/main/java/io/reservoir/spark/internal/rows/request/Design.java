@@ -3,8 +3,9 @@ package io.reservoir.spark.internal.rows.request;
 import io.reservoir.core.internal.Ids;
 import io.reservoir.core.internal.Luck;
 import io.reservoir.core.internal.Rules;
-import io.reservoir.core.internal.Shares;
+import io.reservoir.spark.internal.catalyst.Scala;
 import java.io.Serializable;
+import java.math.BigDecimal;
 import java.util.EnumMap;
 import java.util.List;
 import java.util.Map;
@@ -28,6 +29,7 @@ public final class Design implements Serializable {
     COLUMN,
     PROPORTIONAL,
     EQUAL,
+    SHARED,
     BALANCED,
     FRACTION
   }
@@ -55,11 +57,16 @@ public final class Design implements Serializable {
   /** The hash of the one group of a sample that has no keys. */
   public final long onlyGroup;
 
-  /** Whether each row states its group's size. */
+  /** Whether each row states its group's k or fraction. */
   public final boolean isStated;
 
   public final boolean weighted;
   public final boolean replace;
+  public final boolean measured;
+  public final boolean upsampled;
+
+  /** The share of the input that small shares leave for the rest, or 0. */
+  private final BigDecimal leftOver;
 
   /** The largest k whose sample fits one Spark row with ease. */
   public final long mostInOneRow;
@@ -81,10 +88,18 @@ public final class Design implements Serializable {
     byId = has(Choice.ID) || has(Choice.UNIT);
     weighted = has(Choice.WEIGHT);
     replace = has(Choice.REPLACE);
+    measured = has(Choice.MEASURE);
+    upsampled = has(Choice.UPSAMPLE);
+    // Thirds and sevenths miss 1 by a hair.
+    leftOver =
+        request()
+            .leftForTheRest()
+            .filter(left -> left.doubleValue() > 1e-12)
+            .orElse(BigDecimal.ZERO);
     size = size();
     grouped = has(Choice.BY);
     onlyGroup = Ids.start(groupSeed());
-    isStated = size == Size.COLUMN;
+    isStated = size == Size.COLUMN || constants.get(Choice.FRACTION) == Given.COLUMNS;
   }
 
   public static Design of(RowRequest request, Source source) {
@@ -104,7 +119,7 @@ public final class Design implements Serializable {
   /** Returns the design that only splits a sample which this one has drawn in one pass. */
   public Design splitOfDrawn() {
     Map<Choice, Object> kept = new EnumMap<>(constants);
-    kept.keySet().retainAll(List.of(Choice.SEED, Choice.BY, Choice.SPLIT));
+    kept.keySet().retainAll(List.of(Choice.SEED, Choice.BY, Choice.SPLIT, Choice.PART_AT_LEAST));
     return new Design(kept, mostInOneRow, true);
   }
 
@@ -121,11 +136,28 @@ public final class Design implements Serializable {
     return request().parts();
   }
 
-  /** Returns the shares of the parts, but for the rest. A sample that is not split is one part. */
-  public Shares shares() {
-    return shares.isEmpty()
-        ? Shares.of(1)
-        : Shares.of(shares.values().stream().mapToDouble(share -> share).toArray());
+  /** Returns the number of parts that are drawn. A sample that is not split is one. */
+  public int drawnParts() {
+    return Math.max(1, shares.size());
+  }
+
+  /** Returns the shares of the drawn parts, and last the rest's, if they leave it one. */
+  public List<BigDecimal> shares() {
+    List<BigDecimal> drawn =
+        shares.isEmpty()
+            ? List.of(BigDecimal.ONE)
+            : shares.values().stream().map(BigDecimal::valueOf).toList();
+    return leavesAShare() ? Scala.concat(drawn, List.of(leftOver)) : drawn;
+  }
+
+  /** Returns whether the rest is cut from the whole input as one more part. */
+  public boolean leavesAShare() {
+    return leftOver.signum() > 0;
+  }
+
+  /** Returns the fraction that is drawn, where that is a constant. */
+  public double fraction() {
+    return get(Choice.FRACTION, BigDecimal.ONE.subtract(leftOver).doubleValue());
   }
 
   /** Returns the seed of the groups' hashes. */
@@ -134,11 +166,11 @@ public final class Design implements Serializable {
   }
 
   public boolean isTotal() {
-    return size == Size.PROPORTIONAL || size == Size.EQUAL;
+    return size == Size.PROPORTIONAL || size == Size.EQUAL || size == Size.SHARED;
   }
 
   public boolean takesAll() {
-    return size == Size.CONSTANT && rows == Long.MAX_VALUE;
+    return size == Size.CONSTANT && rows == Long.MAX_VALUE && !leavesAShare();
   }
 
   public boolean isShuffled() {
@@ -153,6 +185,8 @@ public final class Design implements Serializable {
   public boolean fitsOnePass() {
     return size == Size.CONSTANT
         && rows <= mostInOneRow
+        && !measured
+        && !upsampled
         && !has(Choice.UNIT)
         && !has(Choice.REST)
         && !(has(Choice.PROBABILITY) && (weighted || byId));
@@ -170,12 +204,12 @@ public final class Design implements Serializable {
 
   /** Returns whether each drawn row has to know its rank in its group. */
   public boolean needsRanks() {
-    return scatters() || isShuffled();
+    return scatters() || (isShuffled() && !measured && !upsampled);
   }
 
   /** Returns whether a shuffle goes by the ranks of the rest too. That of ids goes by place. */
   public boolean ranksTheRest() {
-    return isShuffled() && has(Choice.REST) && !byId;
+    return isShuffled() && needsRanks() && has(Choice.REST) && !byId;
   }
 
   /**
@@ -192,9 +226,11 @@ public final class Design implements Serializable {
   public OptionalDouble estimate(double input) {
     if (has(Choice.REST) || takesAll()) {
       return OptionalDouble.of(input);
-    } else if (size == Size.FRACTION && !has(Choice.AT_LEAST)) {
+    } else if (size == Size.FRACTION && !isStated && !has(Choice.AT_LEAST)) {
       return OptionalDouble.of(input * get(Choice.FRACTION, 1.0));
-    } else if (!has(Choice.UNIT) && (isTotal() || (size == Size.CONSTANT && !grouped))) {
+    } else if (!has(Choice.UNIT)
+        && !measured
+        && (isTotal() || (size == Size.CONSTANT && !grouped))) {
       return OptionalDouble.of((double) rows);
     }
     return OptionalDouble.empty();
@@ -233,11 +269,16 @@ public final class Design implements Serializable {
     boolean bounded = has(Choice.AT_LEAST) || has(Choice.AT_MOST);
     if (has(Choice.BALANCE)) {
       return Size.BALANCED;
+    } else if (has(Choice.SHARE)) {
+      return Size.SHARED;
     } else if (has(Choice.TOTAL) && (has(Choice.BY) || bounded)) {
       return get(Choice.ALLOCATE, "").equals("equal") ? Size.EQUAL : Size.PROPORTIONAL;
     } else if (!has(Choice.K)
         && !has(Choice.TOTAL)
-        && (get(Choice.FRACTION, 1.0) < 1 || bounded || replace)) {
+        && (get(Choice.FRACTION, 1.0) != 1
+            || constants.get(Choice.FRACTION) == Given.COLUMNS
+            || bounded
+            || replace)) {
       return Size.FRACTION;
     }
     return constants.get(Choice.K) == Given.COLUMNS ? Size.COLUMN : Size.CONSTANT;

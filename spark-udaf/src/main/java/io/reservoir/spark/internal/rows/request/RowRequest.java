@@ -3,11 +3,13 @@ package io.reservoir.spark.internal.rows.request;
 import static java.util.stream.Collectors.joining;
 
 import io.reservoir.spark.internal.catalyst.Scala;
+import java.math.BigDecimal;
 import java.util.Arrays;
 import java.util.EnumMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
+import java.util.Optional;
 import java.util.Set;
 import java.util.TreeSet;
 import java.util.function.Function;
@@ -30,21 +32,59 @@ public record RowRequest(Map<Choice, Object> choices, Function<Choice, String> s
   private static final List<Exclusion> EXCLUSIONS =
       List.of(
           new Exclusion(
-              Choice.REPLACE, Choice.ID, "a sample by id cannot be drawn with replacement"),
+              Choice.STABLE,
+              "a stable sample knows nothing of the other units, and so has no exact size",
+              Choice.K,
+              Choice.TOTAL,
+              Choice.BALANCE,
+              Choice.ALLOCATE,
+              Choice.SHARE,
+              Choice.AT_LEAST,
+              Choice.AT_MOST,
+              Choice.PART_AT_LEAST,
+              Choice.MEASURE),
           new Exclusion(
-              Choice.REPLACE, Choice.UNIT, "a sample of units cannot be drawn with replacement"),
+              Choice.STABLE,
+              "a stable sample goes by its seed and unit alone",
+              Choice.ID,
+              Choice.WEIGHT,
+              Choice.REPLACE,
+              Choice.UPSAMPLE),
+          new Exclusion(
+              Choice.REPLACE, "a sample by id cannot be drawn with replacement", Choice.ID),
+          new Exclusion(
+              Choice.REPLACE, "a sample of units cannot be drawn with replacement", Choice.UNIT),
           new Exclusion(
               Choice.REPLACE,
-              Choice.REST,
-              "draws that repeat rows leave no rest that adds up to the input"),
+              "draws that repeat rows leave no rest that adds up to the input",
+              Choice.REST),
           new Exclusion(
               Choice.REPLACE,
+              "a sample with replacement cannot be split, as one row could land in two splits",
+              Choice.SPLIT),
+          new Exclusion(Choice.UNIT, "a unit is its own id", Choice.ID),
+          new Exclusion(Choice.PROBABILITY, "a row that was not drawn has none", Choice.REST),
+          new Exclusion(Choice.SHARE, "each says how the total is shared", Choice.ALLOCATE),
+          new Exclusion(
+              Choice.MEASURE,
+              "it takes rows in a uniformly random order, each once",
+              Choice.WEIGHT,
+              Choice.REPLACE),
+          new Exclusion(
+              Choice.MEASURE, "a row's chance then depends on all the amounts", Choice.PROBABILITY),
+          new Exclusion(
+              Choice.UPSAMPLE, "it repeats all rows alike", Choice.REPLACE, Choice.WEIGHT),
+          new Exclusion(
+              Choice.UPSAMPLE,
+              "copies of one row could land in two parts. Split first",
               Choice.SPLIT,
-              "a sample with replacement cannot be split, as one row could land in two splits"),
-          new Exclusion(Choice.UNIT, Choice.ID, "a unit is its own id"),
-          new Exclusion(Choice.PROBABILITY, Choice.REST, "a row that was not drawn has none"));
+              Choice.REST));
 
-  private record Exclusion(Choice one, Choice other, String why) {}
+  private record Exclusion(Choice one, String why, List<Choice> others) {
+    Exclusion(Choice one, String why, Choice... others) {
+      this(one, why, List.of(others));
+    }
+  }
 
   public static RowRequest empty(Function<Choice, String> spelling) {
     return new RowRequest(Map.of(), spelling);
@@ -76,33 +116,56 @@ public record RowRequest(Map<Choice, Object> choices, Function<Choice, String> s
         has(Choice.REST) ? List.of(get(Choice.REST, "")) : List.of());
   }
 
+  /** Returns what the shares leave for the rest where no size is given. That may be 0 or less. */
+  public Optional<BigDecimal> leftForTheRest() {
+    return has(Choice.SPLIT) && has(Choice.REST) && SIZES.stream().noneMatch(this::has)
+        ? Optional.of(
+            shares().values().stream()
+                .map(BigDecimal::valueOf)
+                .reduce(BigDecimal.ONE, BigDecimal::subtract))
+        : Optional.empty();
+  }
+
   /** Fails unless the choices go together, as far as can be told without the input. */
   public void check() {
     choices.forEach(
         (choice, value) ->
             choice
-                .unmet(value)
+                .unmet(value, has(Choice.UPSAMPLE))
                 .ifPresent(
                     wanted ->
                         fail(
                             "%s must be %s, but got %s",
                             choice, wanted, value.equals("") ? "none" : value)));
+    for (Exclusion pair : EXCLUSIONS) {
+      for (Choice other : pair.others) {
+        if (has(pair.one) && has(other)) {
+          fail("%s cannot be combined with %s: %s", pair.one, other, pair.why);
+        }
+      }
+    }
     long sizes = SIZES.stream().filter(this::has).count();
     if (sizes > 1 || (sizes == 0 && !has(Choice.SPLIT) && !has(Choice.ORDER))) {
       fail(
           "give exactly one of %s, %s, %s and %s. With %s or %s, none means every row",
           Scala.concat(SIZES, List.of(Choice.SPLIT, Choice.ORDER)).toArray());
     }
-    for (Exclusion pair : EXCLUSIONS) {
-      if (has(pair.one) && has(pair.other)) {
-        fail("%s cannot be combined with %s: %s", pair.one, pair.other, pair.why);
-      }
-    }
     needs(Choice.ALLOCATE, Choice.TOTAL);
     needs(Choice.AT_LEAST, Choice.FRACTION, Choice.TOTAL);
     needs(Choice.AT_MOST, Choice.FRACTION, Choice.TOTAL);
     needs(Choice.SPLIT_COLUMN, Choice.SPLIT, Choice.REST);
-    if (has(Choice.BALANCE) && !has(Choice.BY)) {
+    needs(Choice.SHARE, Choice.TOTAL);
+    needs(Choice.PART_AT_LEAST, Choice.SPLIT);
+    if (has(Choice.STABLE) && !(has(Choice.SEED) && has(Choice.UNIT))) {
+      fail(
+          "%s needs %s and %s, which alone decide what becomes of a row",
+          Choice.STABLE, Choice.SEED, Choice.UNIT);
+    } else if (has(Choice.STABLE)
+        && has(Choice.BY) != (choices.get(Choice.FRACTION) instanceof Term)) {
+      fail(
+          "with %s, give both %s and an expression for %s, or neither. It knows no groups but by their fractions",
+          Choice.STABLE, Choice.BY, Choice.FRACTION);
+    } else if (has(Choice.BALANCE) && !has(Choice.BY)) {
       fail("%s needs %s: the columns to group by", Choice.BALANCE, Choice.BY);
     } else if (get(Choice.AT_LEAST, 0L) > get(Choice.AT_MOST, Long.MAX_VALUE)) {
       fail(
@@ -139,7 +202,7 @@ public record RowRequest(Map<Choice, Object> choices, Function<Choice, String> s
   }
 
   @SuppressWarnings("unchecked")
-  Map<String, Double> shares() {
+  public Map<String, Double> shares() {
     return (Map<String, Double>)
         choices.getOrDefault(Choice.SPLIT, has(Choice.REST) ? Map.of(SAMPLE, 1.0) : Map.of());
   }

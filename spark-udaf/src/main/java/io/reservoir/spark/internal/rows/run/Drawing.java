@@ -2,26 +2,33 @@ package io.reservoir.spark.internal.rows.run;
 
 import io.reservoir.spark.internal.catalyst.Frames;
 import io.reservoir.spark.internal.catalyst.Scala;
+import io.reservoir.spark.internal.catalyst.SparkLine;
 import io.reservoir.spark.internal.rows.cuts.Cutting;
-import io.reservoir.spark.internal.rows.cuts.Distinct;
+import io.reservoir.spark.internal.rows.cuts.Doubt;
+import io.reservoir.spark.internal.rows.cuts.Figures;
 import io.reservoir.spark.internal.rows.request.Choice;
 import io.reservoir.spark.internal.rows.request.Design;
 import io.reservoir.spark.internal.rows.request.Roles;
+import io.reservoir.spark.internal.sql.plan.MicroBatches;
+import io.reservoir.spark.internal.sql.value.ValueLuck;
 import java.util.List;
+import java.util.Map;
 import java.util.Objects;
 import java.util.Optional;
+import java.util.Set;
 import java.util.function.Supplier;
 import java.util.stream.IntStream;
 import org.apache.commons.lang3.exception.ExceptionUtils;
 import org.apache.spark.api.java.JavaRDD;
+import org.apache.spark.sql.Column;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
 import org.apache.spark.sql.SparkSession;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
-import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.execution.SparkPlan;
+import org.apache.spark.sql.functions;
 import org.apache.spark.sql.types.StructType;
 import org.jspecify.annotations.Nullable;
 
@@ -37,18 +44,21 @@ public final class Drawing {
   private final boolean isOfGroups;
 
   private volatile @Nullable State state;
+  private boolean outlivesFiles;
 
   /**
    * What the first plan has left.
    *
    * @param passes null for a sample of one pass that is not split
+   * @param names gives a group's hash and its keys as text, at least once for each
    * @param source the plan whose rows are held, if they are
    */
   private record State(
       FixedInput input,
       @Nullable Passes passes,
       @Nullable Marked drawn,
-      Supplier<Cutting.Figures> figures,
+      Supplier<Figures> figures,
+      Supplier<Dataset<Row>> names,
       @Nullable SparkPlan source) {}
 
   public Drawing(Design design, Roles roles, boolean isOfGroups) {
@@ -79,69 +89,122 @@ public final class Drawing {
     return Optional.ofNullable(state).map(State::passes).map(passes -> passes.cutting);
   }
 
+  /** Draws now, and makes all later reads independent of the input's files. */
+  public synchronized void outliveFiles(SparkSession spark, LogicalPlan input) {
+    draw(spark, input, SparkLine.prepare(spark, input), MicroBatches.mayReach(input, spark));
+    if (heldPlan().isEmpty() && !outlivesFiles) {
+      Objects.requireNonNull(state).input.hold();
+    }
+    outlivesFiles = true;
+  }
+
+  /** Returns the keys of some groups as text, by their hashes. It may run jobs. */
+  public Map<Long, String> names(Set<Long> groups) {
+    return Culprits.names(Objects.requireNonNull(state).names.get(), groups);
+  }
+
   /** Returns the figures of a draw that has been made. It may run a job. */
-  public Cutting.Figures figures() {
+  public Figures figures() {
     return Objects.requireNonNull(state).figures.get();
   }
 
-  /**
-   * Returns the rows of a draw that has been made: some of the kept columns, and then some marks.
-   */
-  public JavaRDD<InternalRow> rows(List<Integer> columns, List<Mark> marks) {
+  /** Returns the rows of a draw that has been made. */
+  public JavaRDD<InternalRow> rows(Wanted wanted) {
     State made = Objects.requireNonNull(state);
     if (made.drawn != null) {
       Marked drawn =
-          made.passes != null && marks.contains(Mark.PART)
+          made.passes != null && wanted.needsParts()
               ? withDeals(made, made.drawn, made.passes)
               : made.drawn;
-      return Frames.rows(new Finish(design, roles, false).of(drawn, columns, marks));
+      return Frames.rows(new Finish(design, roles, false).of(drawn, wanted));
     }
     Passes passes = Objects.requireNonNull(made.passes);
     List<Attribute> all = made.input.columns();
     Optional<Attribute> place = roles.one(Choice.ORDER, all);
     Finish finish = new Finish(design, roles, passes.cutting.idsRepeat);
-    // A place of one field is that of the partitions, in which the rows stay.
-    if (!finish.movesRows()
-        && place.stream().allMatch(own -> ((StructType) own.dataType()).size() == 1)) {
+    if (!finish.movesRows() && place.filter(Finish::needsASort).isEmpty()) {
       return passes.label(
-          columns.stream().<Expression>map(all::get).toList(), marks, place.isEmpty());
+          wanted.columns().stream().map(all::get).toList(),
+          wanted.marks(),
+          wanted.parts(),
+          place.isEmpty());
     }
     // Which of an id's rows stays depends on all their columns.
     List<Integer> read =
-        finish.idsRepeat() ? IntStream.range(0, roles.kept()).boxed().toList() : columns;
+        finish.idsRepeat() ? IntStream.range(0, roles.kept()).boxed().toList() : wanted.columns();
     List<Attribute> own =
         Scala.concat(read.stream().map(all::get).toList(), place.stream().toList());
-    List<Mark> needed = finish.needs(marks);
+    List<Mark> needed = finish.needs(wanted);
     Marked labelled =
         Marked.of(
             labelled(made, passes, own, needed, place.isEmpty()),
             read.size(),
             Scala.concat(place.map(any -> List.of(Mark.PLACE)).orElse(List.of()), needed));
-    return Frames.rows(finish.of(labelled, columns.stream().map(read::indexOf).toList(), marks));
+    return Frames.rows(
+        finish.of(
+            labelled,
+            new Wanted(
+                wanted.columns().stream().map(read::indexOf).toList(),
+                wanted.marks(),
+                wanted.parts())));
   }
 
   private State cut(
       FixedInput input, boolean perBatch, boolean keepsKeys, @Nullable SparkPlan source) {
     Passes.Keys keys = Passes.Keys.of(design, roles, input.columns());
     try {
-      Passes passes = new Passes(input, keys, design, perBatch, keepsKeys);
-      return new State(input, passes, null, () -> passes.cutting.figures, source);
+      Passes passes = new Passes(input, keys, design, perBatch, keepsKeys, shares(input));
+      return new State(
+          input,
+          passes,
+          null,
+          () -> passes.cutting.figures,
+          () ->
+              input.frame().select(SparkLine.column(keys.group()), roles.groupOf(input.columns())),
+          source);
     } catch (Exception failure) {
-      Distinct.DoubtfulUnit unit =
-          ExceptionUtils.throwableOfType(failure, Distinct.DoubtfulUnit.class);
-      if (unit == null) {
+      Doubt doubt = ExceptionUtils.throwableOfType(failure, Doubt.class);
+      if (doubt == null) {
         throw failure;
       }
-      throw new Culprits(input, roles, keys).ofUnit(unit.luck, failure);
+      throw new Culprits(input, roles, keys).behind(doubt);
     }
+  }
+
+  /** Returns each group's hash and share, if the request has that. */
+  private @Nullable JavaRDD<InternalRow> shares(FixedInput input) {
+    if (roles.share() == null) {
+      return null;
+    }
+    List<Column> own = roles.share().over(roles.of(Choice.SHARE, input.columns()));
+    Dataset<Row> groups =
+        input
+            .frame()
+            .groupBy(own.stream().skip(1).toArray(Column[]::new))
+            .agg(own.get(0).cast("double"), functions.count("*"));
+    List<Attribute> all = Frames.columns(groups);
+    List<Attribute> keys = all.subList(0, all.size() - 2);
+    Column share = SparkLine.column(all.get(keys.size()));
+    Column checked =
+        Roles.refusing(
+            share.isNull().or(functions.not(share.between(0, Double.MAX_VALUE))),
+            share,
+            "share must be a finite number that is 0 or more, but got ",
+            keys.stream().map(SparkLine::column).toList());
+    return Frames.rows(
+        groups
+            .where(SparkLine.column(all.get(all.size() - 1)).gt(0))
+            .select(SparkLine.column(ValueLuck.of(design.groupSeed(), keys)), checked));
   }
 
   /** The drawn rows know their ranks, so a split needs only to count them. */
   private State takeApart(Dataset<Row> groups, JavaRDD<InternalRow> held, SparkPlan source) {
     OnePass onePass = new OnePass(design, roles);
     Marked drawn = onePass.marked(groups);
+    Supplier<Dataset<Row>> names =
+        () -> Frames.project(groups, OnePass.names(Frames.columns(groups)));
     if (!design.has(Choice.SPLIT)) {
-      return new State(fixed(groups), null, drawn, () -> onePass.figures(held), source);
+      return new State(fixed(groups), null, drawn, () -> onePass.figures(held), names, source);
     }
     Dataset<Row> rows =
         Frames.of(groups.sparkSession(), Frames.rows(drawn.rows()), drawn.rows().schema());
@@ -150,9 +213,10 @@ public final class Drawing {
     FixedInput input = fixed(rows);
     return new State(
         input,
-        new Passes(input, keys, design.splitOfDrawn(), false, false),
+        new Passes(input, keys, design.splitOfDrawn(), false, false, null),
         drawn,
         () -> onePass.figures(held),
+        names,
         source);
   }
 
@@ -170,7 +234,7 @@ public final class Drawing {
     for (Mark mark : marks) {
       type = type.add(mark.name(), mark.type, false);
     }
-    return Frames.of(made.input.spark, passes.label(List.copyOf(columns), marks, moves), type);
+    return Frames.of(made.input.spark, passes.label(columns, marks, null, moves), type);
   }
 
   private static FixedInput fixed(Dataset<Row> rows) {

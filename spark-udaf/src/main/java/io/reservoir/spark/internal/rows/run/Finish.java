@@ -34,9 +34,11 @@ import org.apache.spark.sql.Column;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
 import org.apache.spark.sql.api.java.UDF2;
+import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.expressions.Window;
 import org.apache.spark.sql.functions;
 import org.apache.spark.sql.types.DataTypes;
+import org.apache.spark.sql.types.StructType;
 
 /**
  * What has to move drawn rows, and so runs only where it is asked for: one row for each id, ranks,
@@ -46,39 +48,53 @@ record Finish(Design design, Roles roles, boolean idsRepeat) {
 
   /** Returns whether there is more to do than to put the rows in the order of the input. */
   boolean movesRows() {
-    return idsRepeat || design.needsRanks();
+    return idsRepeat || design.scatters() || design.isShuffled();
+  }
+
+  /** A place of one field is that of the partitions, in which the rows stay. */
+  static boolean needsASort(Attribute place) {
+    return ((StructType) place.dataType()).size() > 1;
   }
 
   /** Returns the marks that a label has to give, for a result with some. */
-  List<Mark> needs(List<Mark> wanted) {
+  List<Mark> needs(Wanted wanted) {
     Set<Mark> marks = EnumSet.of(GROUP, IS_DRAWN);
-    wanted.forEach(mark -> marks.add(mark == PART ? PART_NUMBER : mark));
+    wanted.marks().stream().filter(mark -> mark != PART).forEach(marks::add);
+    marks.addAll(wanted.needsParts() ? List.of(PART_NUMBER) : List.of());
     marks.addAll(idsRepeat ? List.of(ID, WEIGHT) : List.of());
+    marks.addAll(design.isShuffled() || design.upsampled ? List.of(KEY) : List.of());
     marks.addAll(design.needsRanks() ? List.of(KEY, FIRST_RANK) : List.of());
-    marks.addAll(design.scatters() && wanted.contains(PART) ? List.of(DEAL) : List.of());
+    marks.addAll(design.scatters() && wanted.needsParts() ? List.of(DEAL) : List.of());
     return List.copyOf(marks);
   }
 
-  /** Returns some of the rows' own columns, and then some marks. */
-  Dataset<Row> of(Marked labelled, List<Integer> columns, List<Mark> wanted) {
+  Dataset<Row> of(Marked labelled, Wanted wanted) {
     Marked rows = idsRepeat ? oneForEachId(labelled) : labelled;
-    if (!rows.marks().contains(RANK) && (design.isShuffled() || rows.marks().contains(DEAL))) {
+    if (!rows.marks().contains(RANK)
+        && design.needsRanks()
+        && (design.isShuffled() || rows.marks().contains(DEAL))) {
       rows = ranked(rows);
     }
     if (rows.marks().contains(DEAL)) {
       rows = rows.with(PART_NUMBER, dealt());
     }
-    if (wanted.contains(PART)) {
+    if (wanted.needsParts()) {
       Column names =
           functions.array(design.parts().stream().map(functions::lit).toArray(Column[]::new));
       rows = rows.with(PART, functions.get(names, PART_NUMBER.column()));
+    }
+    List<String> parts = wanted.parts();
+    if (parts != null) {
+      rows = rows.change(all -> all.where(PART.column().isin(parts.toArray())));
     }
     Dataset<Row> ordered =
         design.isShuffled()
             ? shuffled(rows)
             : design.isInInputOrder() ? rows.rows().orderBy(PLACE.column()) : rows.rows();
     return ordered.select(
-        Stream.concat(columns.stream().map(rows.own()::get), wanted.stream().map(Mark::column))
+        Stream.concat(
+                wanted.columns().stream().map(rows.own()::get),
+                wanted.marks().stream().map(Mark::column))
             .toArray(Column[]::new));
   }
 
@@ -93,16 +109,26 @@ record Finish(Design design, Roles roles, boolean idsRepeat) {
     Column item = isWrapped ? functions.struct(record.as("record"), place.as("place")) : record;
 
     Column chosen = functions.col("chosen").getItem(0);
+    // The copies of an upsampled id have a key each. Of an id's amounts, the greatest counts, even
+    // if 0.
+    List<Mark> identity = design.upsampled ? List.of(GROUP, ID, KEY) : List.of(GROUP, ID);
+    Column weight =
+        design.measured
+            ? functions.greatest(WEIGHT.column(), lit(Double.MIN_VALUE))
+            : WEIGHT.column();
     Map<Mark, Column> marks = new EnumMap<>(Mark.class);
     List<Column> ofTheHeaviest = new ArrayList<>();
     for (Mark mark : rows.marks()) {
       marks.put(mark, mark.column());
       switch (mark) {
-        case GROUP, ID -> {}
         case PLACE ->
             marks.put(PLACE, design.isInInputOrder() ? chosen.getField("place") : lit(null));
         case WEIGHT, PROBABILITY -> ofTheHeaviest.add(functions.max(mark.column()).as(mark.name()));
-        default -> ofTheHeaviest.add(functions.min(mark.column()).as(mark.name()));
+        default ->
+            ofTheHeaviest.addAll(
+                identity.contains(mark)
+                    ? List.of()
+                    : List.of(functions.min(mark.column()).as(mark.name())));
       }
     }
     Dataset<Row> drawn = rows.rows().where(IS_DRAWN.column());
@@ -110,9 +136,9 @@ record Finish(Design design, Roles roles, boolean idsRepeat) {
     Marked once =
         Marked.select(
             drawn
-                .groupBy(GROUP.column(), ID.column())
+                .groupBy(identity.stream().map(Mark::column).toArray(Column[]::new))
                 .agg(
-                    OnePass.sample(item, 1, design, WEIGHT.column(), ID.column()).as("chosen"),
+                    OnePass.sample(item, 1, design, weight, ID.column()).as("chosen"),
                     ofTheHeaviest.toArray(Column[]::new)),
             roles.isPacked()
                 ? List.of(kept)
@@ -149,7 +175,7 @@ record Finish(Design design, Roles roles, boolean idsRepeat) {
 
   private Column dealt() {
     boolean scatters = design.scatters();
-    int rest = design.shares().parts();
+    int rest = design.drawnParts();
     UDF2<Long, byte[], Integer> part =
         (rank, deal) -> rank == null ? rest : Label.partAt(rank, deal, scatters);
     return functions.udf(part, DataTypes.IntegerType).apply(RANK.column(), DEAL.column());
@@ -161,7 +187,9 @@ record Finish(Design design, Roles roles, boolean idsRepeat) {
    */
   private Dataset<Row> shuffled(Marked rows) {
     List<Mark> identity = List.of(GROUP, RANK);
-    if (design.has(Choice.UNIT)) {
+    if (!design.needsRanks()) { // Only the seeded orders that users have need ranks.
+      identity = rows.marks().contains(PLACE) ? List.of(GROUP, KEY, PLACE) : List.of(GROUP, KEY);
+    } else if (design.has(Choice.UNIT)) {
       rows = rows.with(ID, when(IS_DRAWN.column(), GROUP.column()));
       identity = List.of(PLACE, ID, RANK);
     } else if (design.has(Choice.ID) && design.has(Choice.REST)) {

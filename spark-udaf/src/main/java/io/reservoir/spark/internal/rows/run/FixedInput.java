@@ -1,9 +1,11 @@
 package io.reservoir.spark.internal.rows.run;
 
+import io.reservoir.spark.internal.catalyst.Frames;
 import io.reservoir.spark.internal.catalyst.Scala;
 import io.reservoir.spark.internal.catalyst.SparkLine;
 import io.reservoir.spark.internal.catalyst.Trees;
 import io.reservoir.spark.internal.iceberg.IcebergScan;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.function.UnaryOperator;
 import org.apache.spark.Partition;
@@ -21,6 +23,7 @@ import org.apache.spark.sql.catalyst.plans.logical.Project;
 import org.apache.spark.sql.catalyst.plans.logical.Range;
 import org.apache.spark.sql.execution.datasources.FilePartition;
 import org.apache.spark.sql.execution.datasources.LogicalRelation;
+import org.apache.spark.sql.types.StructType;
 import org.jspecify.annotations.Nullable;
 import scala.Option;
 import scala.reflect.ClassTag;
@@ -30,7 +33,7 @@ import scala.reflect.ClassTag;
  */
 final class FixedInput {
   final SparkSession spark;
-  private final LogicalPlan plan;
+  private volatile LogicalPlan plan;
 
   /** Spark divides files by the cores that it has at the time. The first division stays. */
   private Partition @Nullable [] files;
@@ -54,6 +57,21 @@ final class FixedInput {
 
   List<Attribute> columns() {
     return Scala.list(plan.output());
+  }
+
+  /** Has the rows held, in the partitions that they have had, so that their files may go. */
+  synchronized void hold() {
+    StructType type = Frames.typeOf(columns());
+    Dataset<Row> held =
+        Frames.of(spark, Held.of(read(columns(), rows -> rows).rdd(), type, true), type);
+    List<NamedExpression> same = new ArrayList<>();
+    columns()
+        .forEach(
+            column ->
+                same.add(
+                    Trees.alias(
+                        Frames.columns(held).get(same.size()), column.name(), column.exprId())));
+    plan = new Project(Scala.seq(same), held.queryExecution().analyzed());
   }
 
   /** Returns the input as a DataFrame, for queries that do not depend on its partitions. */

@@ -6,12 +6,13 @@ import io.reservoir.spark.internal.catalyst.Frames;
 import io.reservoir.spark.internal.catalyst.Scala;
 import io.reservoir.spark.internal.catalyst.SparkLine;
 import io.reservoir.spark.internal.catalyst.Trees;
-import io.reservoir.spark.internal.rows.cuts.Cutting;
+import io.reservoir.spark.internal.rows.cuts.Figures;
 import io.reservoir.spark.internal.rows.request.Choice;
 import io.reservoir.spark.internal.rows.request.Design;
 import io.reservoir.spark.internal.rows.request.Roles;
 import io.reservoir.spark.internal.sql.aggregate.SampleSpec;
 import io.reservoir.spark.internal.sql.value.ValueLuck;
+import java.math.BigDecimal;
 import java.util.EnumMap;
 import java.util.List;
 import java.util.Map;
@@ -36,6 +37,7 @@ public final class OnePass {
   private static final int SAMPLE = 0;
   private static final int GROUP = 1;
   private static final int INPUT_ROWS = 2;
+  private static final int NAME = 3;
 
   private final Design design;
   private final Roles roles;
@@ -45,7 +47,10 @@ public final class OnePass {
     this.roles = roles;
   }
 
-  /** Returns a plan with a row for each group: its sample, its hash and its number of rows. */
+  /**
+   * Returns a plan with a row for each group: its sample, its hash, its number of rows and its
+   * name.
+   */
   public LogicalPlan groups(SparkSession spark, LogicalPlan input) {
     return Frames.over(spark, input, this::groups);
   }
@@ -85,6 +90,7 @@ public final class OnePass {
     marks.put(Mark.GROUP, own.get(GROUP));
     marks.put(Mark.RANK, rank);
     marks.put(Mark.KEY, rank);
+    marks.put(Mark.WEIGHT, lit(1.0));
     marks.put(
         Mark.PROBABILITY,
         design.replace
@@ -100,18 +106,26 @@ public final class OnePass {
   }
 
   /** Sums over the rows of {@link #groups}. */
-  Cutting.Figures figures(JavaRDD<InternalRow> groups) {
+  Figures figures(JavaRDD<InternalRow> groups) {
     long k = design.rows;
-    return Cutting.Figures.sum(
+    boolean knowsSize = !design.byId && !design.weighted;
+    return Figures.sum(
         groups
             .filter(group -> group.getLong(INPUT_ROWS) > 0)
             .map(
                 group -> {
-                  long size = group.getArray(SAMPLE).numElements();
-                  return new Cutting.Figures(
-                          group.getLong(INPUT_ROWS), 1, size, size < k ? 1 : 0, 0, 0)
-                      .words();
+                  long drawn = group.getArray(SAMPLE).numElements();
+                  long rows = group.getLong(INPUT_ROWS);
+                  BigDecimal size = BigDecimal.valueOf(knowsSize || drawn == k ? rows : drawn);
+                  return Figures.of(
+                      new Figures.Line(group.getLong(GROUP), rows, size, BigDecimal.valueOf(k)),
+                      drawn < k);
                 }));
+  }
+
+  /** Returns the hash and the name of each of the rows of {@link #groups}. */
+  static List<Attribute> names(List<Attribute> groups) {
+    return List.of(groups.get(GROUP), groups.get(NAME));
   }
 
   /** Returns the call that draws so many of some items. Of equal ids, it keeps one by its bytes. */
@@ -121,7 +135,7 @@ public final class OnePass {
         item,
         lit(k),
         lit(design.seed),
-        design.weighted ? weight : lit(null),
+        design.weighted || design.measured ? weight : lit(null),
         design.byId ? id : lit(null),
         lit(design.replace));
   }
@@ -144,12 +158,12 @@ public final class OnePass {
     Dataset<Row> groups = aggregate(input, List.of(functions.count(lit(1))));
     List<Attribute> all = Frames.columns(groups);
     int keys = all.size() - 2;
-    return Frames.project(
-        groups,
-        List.of(
-            all.get(keys),
-            Trees.alias(ValueLuck.of(design.groupSeed(), all.subList(0, keys)), "group"),
-            all.get(keys + 1)));
+    List<Column> columns = all.stream().map(SparkLine::column).toList();
+    return groups.select(
+        columns.get(keys),
+        SparkLine.column(ValueLuck.of(design.groupSeed(), all.subList(0, keys))).as("group"),
+        columns.get(keys + 1),
+        Roles.text(columns.subList(0, keys)).as("name"));
   }
 
   /** Returns each group's keys, its sample, and some other aggregates. */

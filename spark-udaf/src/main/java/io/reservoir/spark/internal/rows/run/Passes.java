@@ -21,6 +21,8 @@ import org.apache.spark.sql.catalyst.expressions.Alias;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.expressions.Coalesce;
 import org.apache.spark.sql.catalyst.expressions.Expression;
+import org.apache.spark.sql.catalyst.expressions.If;
+import org.apache.spark.sql.catalyst.expressions.In;
 import org.apache.spark.sql.catalyst.expressions.Literal;
 import org.apache.spark.sql.catalyst.expressions.NamedExpression;
 import org.apache.spark.sql.catalyst.plans.logical.Filter;
@@ -57,11 +59,13 @@ final class Passes {
               .orElse(plain.id),
           roles
               .one(Choice.WEIGHT, input)
+              .or(() -> roles.one(Choice.MEASURE, input))
               .map(weight -> orElse(weight, new Literal(0.0, DataTypes.DoubleType)))
               .orElse(plain.weight),
           roles
               .one(Choice.K, input)
-              .map(k -> orElse(k, number(Visitor.MISSING)))
+              .or(() -> roles.one(Choice.FRACTION, input))
+              .<Expression>map(size -> size)
               .orElse(plain.stated));
     }
 
@@ -79,7 +83,13 @@ final class Passes {
    *
    * @param keepsKeys whether the first pass is to keep the keys for the others
    */
-  Passes(FixedInput input, Keys own, Design design, boolean perBatch, boolean keepsKeys) {
+  Passes(
+      FixedInput input,
+      Keys own,
+      Design design,
+      boolean perBatch,
+      boolean keepsKeys,
+      @Nullable JavaRDD<InternalRow> shares) {
     this.input = input;
 
     keys =
@@ -89,19 +99,20 @@ final class Passes {
     Visit.Slot slot = new Visit.Slot();
     JavaRDD<KeyBatch> batches =
         input
-            .read(keys, rows -> new Project(Scala.seq(List.of()), visiting(rows, slot)))
+            .read(keys, rows -> new Project(Scala.seq(List.of()), visiting(rows, slot, null)))
             .mapPartitions(fullBatches -> batches(fullBatches, slot));
-    cutting = new Cutting(batches, design, perBatch, keepsKeys);
+    cutting = new Cutting(batches, design, perBatch, keepsKeys, shares);
   }
 
   /**
-   * Returns the rows that are drawn or in the rest: some expressions of theirs, and then some
-   * marks.
+   * Returns the rows that are drawn or in the rest: some of their columns, and then some marks.
    *
+   * @param parts the only parts to give, or null
    * @param moves whether each partition's first row is to come last. All rows then stand one place
    *     further up, so that a later draw under this seed does not give them the same luck again.
    */
-  JavaRDD<InternalRow> label(List<Expression> columns, List<Mark> marks, boolean moves) {
+  JavaRDD<InternalRow> label(
+      List<Attribute> columns, List<Mark> marks, @Nullable List<String> parts, boolean moves) {
     Visit.Slot slot = new Visit.Slot();
     List<Alias> named = columns.stream().map(column -> Trees.alias(column, "column")).toList();
     List<NamedExpression> result = new ArrayList<>();
@@ -119,7 +130,7 @@ final class Passes {
     JavaRDD<InternalRow> rows =
         input.read(
             Scala.concat(named, keys),
-            read -> new Project(Scala.seq(result), visiting(read, slot)));
+            read -> new Project(Scala.seq(result), visiting(read, slot, parts)));
     int firstMark = columns.size();
     return cutting.label(
         rows,
@@ -190,8 +201,20 @@ final class Passes {
     };
   }
 
-  private LogicalPlan visiting(LogicalPlan rows, Visit.Slot slot) {
-    return new Filter(Visit.of(slot, keys.stream().map(Alias::toAttribute).toList()), rows);
+  private LogicalPlan visiting(LogicalPlan rows, Visit.Slot slot, @Nullable List<String> parts) {
+    Expression passes = Visit.of(slot, keys.stream().map(Alias::toAttribute).toList());
+    if (parts != null) {
+      List<Expression> names =
+          parts.stream()
+              .<Expression>map(name -> Literal.create(name, DataTypes.StringType))
+              .toList();
+      passes =
+          new If(
+              passes,
+              new In(Visit.asking(slot, Mark.PART), Scala.seq(names)),
+              Literal.FalseLiteral());
+    }
+    return new Filter(passes, rows);
   }
 
   /** The generated code gives out an empty row each time that the batch is full. */

@@ -59,7 +59,7 @@ public final class Visit extends JavaExpression {
           (Long) inputs.get(0).eval(row),
           (Long) inputs.get(1).eval(row),
           (Double) inputs.get(2).eval(row),
-          (Long) inputs.get(3).eval(row));
+          inputs.get(3).eval(row) instanceof Number stated ? bits(stated) : 0);
     }
     Label label = (Label) visitor;
     return switch (mark) {
@@ -81,7 +81,9 @@ public final class Visit extends JavaExpression {
     for (Expression input : inputs) {
       ExprCode key = input.genCode(context);
       code.append(key.code()).append('\n');
-      arguments.add(key.value().toString());
+      boolean isFraction = arguments.size() == 3 && input.dataType().equals(DataTypes.DoubleType);
+      arguments.add(
+          (isFraction ? "Double.doubleToLongBits(%s + 0.0)" : "%s").formatted(key.value()));
     }
     String visitor = Code.reference(context, slot) + ".visitor";
     String call =
@@ -91,6 +93,12 @@ public final class Visit extends JavaExpression {
     return Code.notNull(
         result,
         "%s%s %s = %s;".formatted(code, CodeGenerator.javaType(dataType()), result.value(), call));
+  }
+
+  private static long bits(Number stated) {
+    return stated instanceof Double fraction
+        ? Double.doubleToLongBits(fraction + 0.0)
+        : stated.longValue();
   }
 
   @Override

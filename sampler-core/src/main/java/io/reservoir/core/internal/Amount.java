@@ -1,0 +1,103 @@
+package io.reservoir.core.internal;
+
+import java.math.BigDecimal;
+import java.math.BigInteger;
+import java.nio.LongBuffer;
+import java.util.function.LongConsumer;
+import java.util.stream.LongStream;
+
+/**
+ * A sum of amounts that neither overflows nor depends on their order: a whole number of 128 bits,
+ * and 18 decimals. A fractional amount counts as the decimal of 15 digits that it stands for, so
+ * that ten times 0.7 reach 7.
+ */
+public final class Amount {
+  /** Leaves room for 10^13 of them. */
+  public static final double MOST = 1e25;
+
+  public static final int WORDS = 3;
+
+  private static final int DECIMALS = 18;
+  private static final long[] TENS =
+      LongStream.iterate(1, ten -> 10 * ten).limit(DECIMALS + 1).toArray();
+  private static final long ONE = TENS[DECIMALS];
+
+  private long high;
+
+  /** Unsigned. */
+  private long low;
+
+  private long decimals;
+
+  public static BigDecimal exactly(double amount) {
+    Amount one = new Amount();
+    one.add(amount);
+    return one.toBigDecimal();
+  }
+
+  /** Adds a number from 0 to {@link #MOST}. */
+  public void add(double amount) {
+    long whole = (long) amount;
+    if (amount >= 0x1p63) {
+      BigInteger huge = new BigDecimal(amount).toBigInteger();
+      add(huge.shiftRight(Long.SIZE).longValue(), huge.longValue(), 0);
+    } else if ((double) whole == amount) {
+      add(0, whole, 0);
+    } else {
+      int places = 15;
+      for (double size = amount; size >= 1 && places > 0; size /= 10) {
+        places--;
+      }
+      for (double size = amount; size < 0.1 && places < DECIMALS; size *= 10) {
+        places++;
+      }
+      add(
+          0,
+          whole,
+          Math.round((amount - (double) whole) * (double) TENS[places]) * TENS[DECIMALS - places]);
+    }
+  }
+
+  /** Adds what {@link #write} wrote. */
+  public void read(LongBuffer from) {
+    add(from.get(), from.get(), from.get());
+  }
+
+  public void write(LongConsumer to) {
+    to.accept(high);
+    to.accept(low);
+    to.accept(decimals);
+  }
+
+  public BigDecimal toBigDecimal() {
+    BigInteger whole =
+        BigInteger.valueOf(high)
+            .shiftLeft(Long.SIZE)
+            .add(BigInteger.valueOf(low >>> 1).shiftLeft(1))
+            .add(BigInteger.valueOf(low & 1));
+    return decimals == 0
+        ? new BigDecimal(whole)
+        : new BigDecimal(whole).add(BigDecimal.valueOf(decimals, DECIMALS));
+  }
+
+  public double toDouble() {
+    return high == 0 && low >= 0
+        ? (double) low + (double) decimals / (double) ONE
+        : toBigDecimal().doubleValue();
+  }
+
+  private void add(long moreHigh, long moreLow, long moreDecimals) {
+    decimals += moreDecimals;
+    addWhole(moreLow);
+    if (decimals >= ONE) {
+      decimals -= ONE;
+      addWhole(1);
+    }
+    high += moreHigh;
+  }
+
+  private void addWhole(long unsigned) {
+    low += unsigned;
+    high += Long.compareUnsigned(low, unsigned) < 0 ? 1 : 0;
+  }
+}
