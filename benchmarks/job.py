@@ -1,6 +1,7 @@
 """Times the reservoir commands on text files. Arguments: a folder for data, and the rounds."""
 
 import os
+import shutil
 import statistics
 import subprocess
 import sys
@@ -15,20 +16,23 @@ ROOT = Path(__file__).parents[1]
 Work = Callable[[], object]
 
 
-def race(rounds: int, contenders: dict[str, Work]) -> dict[str, float]:
-    """Returns median seconds. The contenders run in turn, after one round that does not count."""
+def race(rounds: int, contenders: dict[str, Work], warm_ups: int = 1) -> dict[str, float]:
+    """Returns median seconds. The contenders run in turn, after rounds that do not count."""
     seconds: dict[str, list[float]] = {name: [] for name in contenders}
-    for _ in range(rounds + 1):
+    for _ in range(rounds + warm_ups):
         for name, work in contenders.items():
             start = time.perf_counter()
             work()
             seconds[name].append(time.perf_counter() - start)
-    return {name: statistics.median(times[1:]) for name, times in seconds.items()}
+    return {name: statistics.median(times[warm_ups:]) for name, times in seconds.items()}
+
+
+def run(*words: object) -> Work:
+    return lambda: subprocess.run([str(word) for word in words], check=True, capture_output=True)
 
 
 def sample(command: Path, *arguments: object) -> Work:
-    words = [str(word) for word in (command, "sample", "-k", 1000, *arguments)]
-    return lambda: subprocess.run(words, check=True, capture_output=True)
+    return run(command, "sample", "-k", 1000, *arguments)
 
 
 def duck(query: str, file: Path) -> Work:
@@ -74,6 +78,23 @@ def large(folder: Path, rounds: int) -> None:
         print(f"| {name} | {ours:.1f} s | {theirs:.1f} s | {ours / theirs:.2f} |")
 
 
+def parts(folder: Path) -> None:
+    """The table is the one that the benchmark of rows has written."""
+    table, out = folder / "lineitem", folder / "out"
+    written = ("--output", out, "--overwrite")
+    split = ("--by", "l_shipmode", "--split", "train=0.8,test=0.2")
+    plain = "INSERT OVERWRITE DIRECTORY '${out}' USING parquet SELECT * FROM parquet.`${table}`"
+    settings = {"spark.driver.memory": "1g", "spark.out": out, "spark.table": table}
+    command = [ROOT / "scripts/reservoir", *(f"--conf={k}={v}" for k, v in settings.items())]
+    copy = run(*command, "sql", plain.replace("${", "${spark."))
+    took = race(1, {"copy": copy, "split": run(*command, "sample", table, *split, *written)}, 0)
+    shutil.rmtree(out)
+    print(f"\n### `--split` of 30 million rows in 1 GB\n\nSpark's copy took {took['copy']:.0f} s,")
+    print(f"and the split {took['split'] / took['copy']:.2f} times that.", flush=True)
+
+
 if __name__ == "__main__":
     small(int(sys.argv[2]))
     large(Path(sys.argv[1]), int(sys.argv[2]))
+    if Path(sys.argv[1], "lineitem").exists():
+        parts(Path(sys.argv[1]))

@@ -2,6 +2,7 @@
 
 import csv
 import inspect
+import re
 from collections import Counter
 
 import numpy as np
@@ -184,7 +185,9 @@ def test_units_a_rest_and_probabilities(spark):
 
 
 def test_a_call_leaves_its_input_and_the_session_as_they_were(spark):
-    table = spark.range(0, 50, 1, 2).select("id", F.expr("uuid()").alias("u")).cache()
+    table = (
+        spark.range(0, 50, 1, 2).select("id", F.expr("reflect('java.lang.Math', 'random')")).cache()
+    )
     rows = sorted(table.collect())
     spark.sql("CACHE TABLE kept AS SELECT * FROM range(9)")
 
@@ -215,3 +218,62 @@ def test_parts_of_an_input_in_any_order_are_one_draw(spark):
     assert sr.sample(by_id.where("s = 'train'"), 5, id="id", seed=1).count() == 5
     with pytest.raises(ValueError, match="Use another seed"):
         sr.sample(by_id, 5, id="id", seed=1)
+
+
+@pytest.fixture
+def sources(spark):
+    return spark.range(0, 400, 1, 2).selectExpr(
+        "id", "CASE WHEN id < 300 THEN 'a' WHEN id < 390 THEN 'b' END AS g", "id % 2 AS h"
+    )
+
+
+def by_g(df):
+    return Counter(row.g for row in df.collect())
+
+
+def test_dicts_give_each_group_its_value(sources):
+    assert by_g(sr.sample(sources, {"a": 3, "b": np.int64(2), None: 1}, "g")) == {
+        "a": 3,
+        "b": 2,
+        None: 1,
+    }
+    rates = {"a": 0.1, "b": 1, None: 0}
+    assert by_g(sr.sample(sources, fraction=rates, by="g")) == {"a": 30, "b": 90}
+    mix = {(g, h): 1 + 2 * h for g in ("a", "b", None) for h in (0, 1)}
+    drawn = sr.sample(sources, total=12, share=mix, by=["g", sources.h])
+    assert Counter(row.h for row in drawn.select(sources.h).collect()) == {0: 3, 1: 9}
+    with pytest.raises(Exception, match="k has no value for the group NULL"):
+        sr.sample(sources, {"a": 1, "b": 1}, "g").collect()
+
+
+def test_a_share_is_a_column_or_text_of_keys_and_aggregates(sources):
+    text = "IF(g = 'a', 0, count(*))"
+    for share in text, F.expr(text):
+        assert by_g(sr.sample(sources, total=20, by="g", share=share)) == {"b": 18, None: 2}
+
+
+def test_a_list_of_columns_is_one_id(sources):
+    assert sr.sample(sources, 99, id=["g", "h"]).count() == 6
+    assert sr.__version__
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda df: sr.sample(df, split=(0.8, 0.2)), "split={'train': 0.8, 'test': 0.2}"),
+        (lambda df: sr.sample(df, 0.1), "pass fraction=0.1"),
+        (lambda df: sr.sample(df.groupBy("g"), 1), "by='column'"),
+        (lambda df: sr.sample(df.toPandas(), 1), "spark.createDataFrame(df)"),
+        (lambda df: sr.sample(df, {"a": 1}, ["g", "h"]), "a tuple of 2"),
+        (
+            lambda df: sr.sample(df.dropna(), 1, "h", unit="g").count(),
+            "max(h) over (partition by g)",
+        ),
+        (lambda df: sr.sample(df, 1, weight=df.id - 1).count(), "but got -1.0"),
+    ],
+)
+def test_errors_say_what_to_write(sources, call, message):
+    with pytest.raises(Exception, match=re.escape(message)) as error:
+        call(sources)
+    if not sources.sparkSession.version.startswith("3."):
+        assert error.type.__name__ != "Py4JJavaError"

@@ -87,7 +87,9 @@ environment() {
 
 # Prints the folder of an environment with one version of PySpark.
 pyspark_packages() {
-  environment "pyspark-$1" "$root/python/requirements-dev.txt" "pyspark[connect]==$1"
+  local peers=()
+  [[ $1 != "$newest_spark" ]] || read -r -a peers <<<"$(grep -v '^#' "$root/python/requirements-peers.txt" | xargs)"
+  environment "pyspark-$1" "$root/python/requirements-dev.txt" "pyspark[connect]==$1" ${peers[@]+"${peers[@]}"}
 }
 
 # The same, with the wheel in dist/ installed.

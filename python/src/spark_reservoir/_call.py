@@ -65,9 +65,11 @@ class Call:
         return self.columns(name, self._looked_up(name, given) if _is_dict(given) else given)
 
     def share(self, given: Any) -> str | None:
-        """Returns SQL text as it is. Else the groups' shares travel beside the input."""
-        if given is None or isinstance(given, str):
-            return given
+        """Returns a word that stands for the groups' shares, which travel beside the input."""
+        if given is None:
+            return None
+        if isinstance(given, str):
+            given = self._column(given) if given in self._df.columns else F.expr(given)
         share = F.max(self._looked_up("share", given)) if _is_dict(given) else given
         self._shares = self._df.groupBy(*self._keys).agg(share.alias("_reservoir_share"))
         return "beside"
@@ -105,7 +107,7 @@ class Call:
                     f"each key of {name} must be a tuple of {len(self._keys)}, one for each "
                     f"column of by, but one is {key!r}"
                 )
-            same = (own.eqNullSafe(F.lit(_plain(p))) for own, p in zip(self._keys, parts))  # noqa: B905
+            same = (own.eqNullSafe(F.lit(_plain(p))) for own, p in zip(self._keys, parts))
             found = found.when(functools.reduce(operator.and_, same), _plain(value))
         shown = (F.coalesce(key.cast("string"), F.lit("NULL")) for key in self._keys)
         lacking = F.concat(F.lit(f"{name} has no value for the group "), F.concat_ws(", ", *shown))

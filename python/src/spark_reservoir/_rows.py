@@ -108,7 +108,7 @@ def sample(  # type: ignore[misc]  # The overloads tell only the kind of result.
     require(df.sparkSession)
     if split is not None and not isinstance(split, Mapping):
         raise TypeError(
-            f"split must name its parts, as in split={{'train': 0.8, 'test': 0.2}}, but got {split!r}"
+            f"split must be a dict, as in split={{'train': 0.8, 'test': 0.2}}, but got {split!r}"
         )
     if isinstance(k, float) and 0 < k < 1:
         raise TypeError(f"k must be an integer, but got {k}. For a share, pass fraction={k}")

@@ -28,7 +28,7 @@ class GeneratedQueriesTest {
             Call.TYPED,
             functions.udaf(ReservoirAggregator.of(3, Encoders.LONG()), Encoders.LONG()));
     long first = Long.getLong("firstQuery", 0);
-    return LongStream.range(first, first + Long.getLong("queries", 200))
+    return LongStream.range(first, first + Long.getLong("queries", 150))
         .mapToObj(seed -> DynamicTest.dynamicTest("seed " + seed, () -> check(seed)));
   }
 

@@ -95,7 +95,9 @@ final class RowsCase implements Case {
                   size.matches("total|share")
                       ? (double) total * n / rows
                       : size.matches("fraction|rates")
-                          ? Math.max(n * k / 500.0, option.equals("everyPart") ? Math.min(n, 3) : 0)
+                          ? Math.max(
+                              n * k / 500.0,
+                              option.equals("everyPart") ? Math.min((double) n, 3) : 0)
                           : share,
                   Offset.strictOffset(1.0));
         });

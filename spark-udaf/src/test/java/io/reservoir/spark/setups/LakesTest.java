@@ -217,6 +217,24 @@ class LakesTest {
   }
 
   @Test
+  void theGuardReadsTheFilesOfAnyTable() {
+    rows(
+        "CREATE TABLE spaced USING delta PARTITIONED BY (city) AS SELECT id, 'New York 100%' AS city FROM range(3)");
+    rows(
+        "CREATE TABLE ice.db.thinned USING iceberg TBLPROPERTIES ('write.delete.mode' = 'merge-on-read') AS SELECT * FROM range(0, 9, 1, 1)");
+    rows("DELETE FROM ice.db.thinned WHERE id = 3");
+    Path out = Run.file(temporaryFolder().resolve("out.csv"), "old");
+    Run.of(
+            "sql",
+            "SELECT pos FROM ice.db.thinned.position_deletes, spaced",
+            "--output",
+            out,
+            "--overwrite")
+        .lines();
+    assertThat(out).hasContent("pos\n3\n3\n3\n");
+  }
+
+  @Test
   void outputSparesTheFilesThatATableHasTakenIn() {
     Path source = temporaryFolder().resolve("source");
     spark().range(9).write().parquet(source.toString());

@@ -88,8 +88,11 @@ public final class IcebergScan {
     try {
       List<String> paths = new ArrayList<>();
       for (Object task : tasks()) {
+        boolean hasDeletes = MethodUtils.getAccessibleMethod(task.getClass(), "deletes") != null;
         for (Object file :
-            Scala.concat(List.of(call(task, "file")), (List<?>) call(task, "deletes"))) {
+            Scala.concat(
+                List.of(call(task, "file")),
+                hasDeletes ? (List<?>) call(task, "deletes") : List.of())) {
           paths.add(call(file, "path").toString());
         }
       }

@@ -2,6 +2,7 @@ package io.reservoir.spark.internal.rows;
 
 import io.reservoir.core.internal.Luck;
 import io.reservoir.spark.internal.catalyst.Failures;
+import io.reservoir.spark.internal.catalyst.Scala;
 import io.reservoir.spark.internal.catalyst.Trees;
 import io.reservoir.spark.internal.rows.request.Choice;
 import io.reservoir.spark.internal.rows.request.Design;
@@ -9,10 +10,14 @@ import io.reservoir.spark.internal.rows.request.RowRequest;
 import io.reservoir.spark.internal.rows.run.Mark;
 import io.reservoir.spark.internal.sql.function.Arguments;
 import java.util.ArrayList;
+import java.util.Collections;
 import java.util.HashMap;
+import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
+import java.util.Set;
+import java.util.stream.IntStream;
 import org.apache.spark.sql.catalyst.expressions.Alias;
 import org.apache.spark.sql.catalyst.expressions.And;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
@@ -23,10 +28,13 @@ import org.apache.spark.sql.catalyst.expressions.EqualTo;
 import org.apache.spark.sql.catalyst.expressions.ExprId;
 import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.expressions.GetStructField;
+import org.apache.spark.sql.catalyst.expressions.InSubquery;
 import org.apache.spark.sql.catalyst.expressions.Literal;
 import org.apache.spark.sql.catalyst.expressions.RaiseError;
 import org.apache.spark.sql.catalyst.plans.logical.Filter;
+import org.apache.spark.sql.catalyst.plans.logical.Join;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
+import org.apache.spark.sql.catalyst.plans.logical.Union;
 import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.sql.types.Metadata;
 import org.apache.spark.sql.types.MetadataBuilder;
@@ -43,13 +51,29 @@ final class Chains {
   private final Map<ExprId, Expression> aliases = new HashMap<>();
   private final List<Expression> conditions = new ArrayList<>();
 
+  /** Pairs of values that a join, a union or a subquery makes stand for each other. */
+  private final List<List<Expression>> links = new ArrayList<>();
+
   private Chains(RowSample second) {
     this.second = second;
-    for (LogicalPlan node : Trees.find(second.child, LogicalPlan.class)) {
+    for (LogicalPlan node : Trees.findWithSubqueries(second.child)) {
       Trees.findExpressions(node, Alias.class)
           .forEach(alias -> aliases.put(alias.exprId(), alias.child()));
       if (node instanceof Filter filter) {
         addConditions(filter.condition());
+      }
+      if (node instanceof Filter || node instanceof Join) {
+        Trees.findExpressions(node, EqualTo.class).stream()
+            .filter(equal -> !equal.children().exists(Expression::foldable))
+            .forEach(equal -> links.add(Scala.list(equal.children())));
+        Trees.findExpressions(node, InSubquery.class)
+            .forEach(
+                in -> links.add(List.of(in.values().head(), in.query().plan().output().head())));
+      } else if (node instanceof Union) {
+        for (LogicalPlan branch : Scala.<LogicalPlan>list(node.children())) {
+          IntStream.range(0, node.output().size())
+              .forEach(i -> links.add(List.of(node.output().apply(i), branch.output().apply(i))));
+        }
       }
     }
   }
@@ -58,7 +82,9 @@ final class Chains {
   static RowSample fair(RowSample second) {
     Design design = second.request.design();
     List<RowSample> firsts =
-        Trees.find(second.child, RowSample.class).stream()
+        Trees.findWithSubqueries(second.child).stream()
+            .filter(RowSample.class::isInstance)
+            .map(RowSample.class::cast)
             .filter(
                 first ->
                     !first.request.isOfGroups()
@@ -107,7 +133,7 @@ final class Chains {
   private boolean isBiasedBy(RowSample first) {
     Design earlier = first.request.design();
     Design later = second.request.design();
-    if (!meaning(first, Choice.ID).equals(meaning(second, Choice.ID))
+    if (!linked(meaning(first, Choice.ID).get(0)).contains(meaning(second, Choice.ID).get(0))
         || (later.takesAll() && later.parts().size() < 2)) {
       return false;
     }
@@ -132,15 +158,31 @@ final class Chains {
                 .anyMatch(column -> meaning(column).exists(part.orElseThrow()::equals));
     boolean chooses =
         left.size() < earlier.parts().size() || !(earlier.takesAll() || earlier.has(Choice.REST));
+    boolean meetsOtherRows =
+        Trees.find(second.child, Union.class).stream()
+            .anyMatch(union -> Trees.findWithSubqueries(union).contains(first));
     return mixesParts
         || (chooses
-            && !(meaning(first, Choice.BY).stream().allMatch(this::isFixed)
-                && meaning(first, Choice.WEIGHT).equals(meaning(second, Choice.WEIGHT))));
+            && (meetsOtherRows
+                || !(meaning(first, Choice.BY).stream().allMatch(this::isFixed)
+                    && meaning(first, Choice.WEIGHT).equals(meaning(second, Choice.WEIGHT)))));
+  }
+
+  /** Returns a value, and all that stand for it. */
+  private Set<Expression> linked(Expression value) {
+    List<List<Expression>> pairs =
+        links.stream().map(pair -> pair.stream().map(this::meaning).toList()).toList();
+    Set<Expression> all = new HashSet<>(List.of(value));
+    for (int known = 0; known < all.size(); ) {
+      known = all.size();
+      pairs.stream().filter(pair -> !Collections.disjoint(pair, all)).forEach(all::addAll);
+    }
+    return all;
   }
 
   /** Returns whether something has one value in each of the second's groups. */
   private boolean isFixed(Expression value) {
-    return meaning(second, Choice.BY).contains(value)
+    return !Collections.disjoint(meaning(second, Choice.BY), linked(value))
         || conditions.stream()
             .anyMatch(
                 condition ->

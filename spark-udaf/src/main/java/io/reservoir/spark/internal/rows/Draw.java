@@ -1,13 +1,15 @@
 package io.reservoir.spark.internal.rows;
 
 import io.reservoir.core.internal.Luck;
+import io.reservoir.spark.internal.catalyst.Scans;
 import io.reservoir.spark.internal.catalyst.Trees;
 import io.reservoir.spark.internal.iceberg.IcebergScan;
 import io.reservoir.spark.internal.rows.run.Drawing;
-import java.util.ArrayList;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Objects;
+import java.util.Optional;
+import java.util.Set;
 import org.apache.spark.sql.SparkSession;
 import org.apache.spark.sql.catalyst.expressions.Literal;
 import org.apache.spark.sql.catalyst.plans.logical.LocalRelation;
@@ -21,7 +23,6 @@ import org.apache.spark.sql.execution.datasources.FileIndex;
 import org.apache.spark.sql.execution.datasources.HadoopFsRelation;
 import org.apache.spark.sql.execution.datasources.LogicalRelation;
 import org.apache.spark.sql.execution.datasources.v2.DataSourceV2ScanRelation;
-import org.apache.spark.sql.types.DatetimeType;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -38,7 +39,7 @@ final class Draw {
   /** Whether the first drawing stays, even if the input changes. */
   final boolean isFinal;
 
-  private List<Object> version = List.of();
+  private Set<Object> version = Set.of();
   private @Nullable Drawing drawing;
 
   Draw(boolean isFinal) {
@@ -46,7 +47,7 @@ final class Draw {
   }
 
   synchronized Drawing of(RowSample.Request request, LogicalPlan input, SparkSession spark) {
-    List<Object> now = isFinal ? List.of() : versionOf(request, input, spark);
+    Set<Object> now = isFinal ? Set.of() : versionOf(request, input, spark);
     if (drawing == null || !now.equals(version)) {
       version = now;
       drawing = new Drawing(request.design(), request.roles(), request.isOfGroups());
@@ -61,39 +62,45 @@ final class Draw {
 
   /**
    * Returns what changes when the input does. Nothing tells that of a source such as JDBC, so each
-   * query reads it anew, unless there are parts, which must stay apart. The same goes for the time.
+   * query reads it anew, unless there are parts, which must stay apart. The same goes for the time,
+   * which is a constant by now.
    */
-  private static List<Object> versionOf(
+  private static Set<Object> versionOf(
       RowSample.Request request, LogicalPlan input, SparkSession spark) {
-    boolean hasParts = !request.design().parts().isEmpty();
-    List<Object> version = new ArrayList<>(List.of(request.design(), request.isOfGroups()));
+    Set<Object> version = new HashSet<>(List.of(request.design(), request.isOfGroups()));
+    for (FileIndex index : Scans.indexesOf(input)) { // Delta's names its version.
+      version.add(
+          List.of(
+              index.toString(),
+              index.sizeInBytes(),
+              new HashSet<>(List.of(index.inputFiles())).hashCode()));
+    }
     for (LogicalPlan node : Trees.findWithSubqueries(input)) {
-      if (node instanceof LogicalRelation table
-          && table.relation() instanceof HadoopFsRelation files) {
-        FileIndex index = files.location(); // Delta's names its version.
-        version.add(
-            List.of(
-                index.toString(),
-                index.sizeInBytes(),
-                new HashSet<>(List.of(index.inputFiles())).hashCode()));
-      } else if (node instanceof DataSourceV2ScanRelation table
-          && IcebergScan.of(table.scan()).isPresent()) {
-        version.add(new HashSet<>(IcebergScan.of(table.scan()).orElseThrow().files()).hashCode());
-      } else if (node instanceof InMemoryRelation cached) {
-        version.add(System.identityHashCode(cached.cacheBuilder()));
-      } else if (!hasParts
-          && node.children().isEmpty()
-          && !(node instanceof Range
-              || node instanceof LocalRelation
-              || node instanceof LogicalRDD
-              || node instanceof OneRowRelation)) {
-        version.add(
-            String.valueOf(spark.sparkContext().getLocalProperty(SQLExecution.EXECUTION_ID_KEY())));
+      Optional<IcebergScan> iceberg =
+          node instanceof DataSourceV2ScanRelation table
+              ? IcebergScan.of(table.scan())
+              : Optional.empty();
+      iceberg.ifPresent(scan -> version.add(new HashSet<>(scan.files()).hashCode()));
+      if (request.design().parts().isEmpty()) {
+        version.addAll(Trees.findExpressions(node, Literal.class));
+        if (node instanceof InMemoryRelation cached) {
+          version.add(System.identityHashCode(cached.cacheBuilder()));
+        } else if (iceberg.isEmpty() && mayChangeUnseen(node)) {
+          version.add(
+              String.valueOf(
+                  spark.sparkContext().getLocalProperty(SQLExecution.EXECUTION_ID_KEY())));
+        }
       }
-      Trees.findExpressions(node, Literal.class).stream()
-          .filter(constant -> !hasParts && constant.dataType() instanceof DatetimeType)
-          .forEach(version::add);
     }
     return version;
+  }
+
+  private static boolean mayChangeUnseen(LogicalPlan node) {
+    return node.children().isEmpty()
+        && !(node instanceof LogicalRelation table && table.relation() instanceof HadoopFsRelation)
+        && !(node instanceof Range
+            || node instanceof LocalRelation
+            || node instanceof LogicalRDD
+            || node instanceof OneRowRelation);
   }
 }

@@ -41,6 +41,7 @@ import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.sql.types.StructType;
 import scala.Option;
 import scala.Tuple3;
+import scala.runtime.BoxedUnit;
 
 /**
  * A row sample as Python asks for it: as a function in a DataFrame's last column. That needs no
@@ -96,11 +97,16 @@ public final class RowCall extends JavaExpression {
               node instanceof Project project
                       && project.projectList().nonEmpty()
                       && project.projectList().last() instanceof Alias last
-                      && last.child() instanceof RowCall call
+                      && withoutAliases(last) instanceof RowCall call
                       && project.resolved()
                   ? call.resolve(project, last)
                   : node);
     }
+  }
+
+  /** Spark Connect leaves one alias inside another until the analysis ends. */
+  private static Expression withoutAliases(Expression column) {
+    return column instanceof Alias alias ? withoutAliases(alias.child()) : column;
   }
 
   private LogicalPlan resolve(Project project, Alias last) {
@@ -173,6 +179,18 @@ public final class RowCall extends JavaExpression {
                               .as(columns.apply(i).name()))
                   .toArray(Column[]::new));
         });
+  }
+
+  /**
+   * Fails a call that has not been resolved. The optimizer would drop its column, and so the
+   * sample.
+   */
+  public static BoxedUnit checkNoneIsLeft(LogicalPlan analysed) {
+    if (Trees.find(analysed, Project.class).stream()
+        .anyMatch(node -> !Trees.findExpressions(node, RowCall.class).isEmpty())) {
+      throw misused();
+    }
+    return BoxedUnit.UNIT;
   }
 
   @Override

@@ -1,23 +1,21 @@
 package io.reservoir.spark.internal.rows;
 
+import io.reservoir.spark.internal.catalyst.Scans;
 import io.reservoir.spark.internal.catalyst.Trees;
 import io.reservoir.spark.internal.rows.request.Choice;
 import io.reservoir.spark.internal.rows.run.OnePass;
 import io.reservoir.spark.internal.rows.run.StableLabel;
 import io.reservoir.spark.internal.rows.run.Steady;
-import java.net.URI;
 import java.util.List;
-import java.util.stream.Stream;
-import org.apache.hadoop.fs.Path;
+import java.util.function.Predicate;
 import org.apache.spark.sql.SaveMode;
 import org.apache.spark.sql.SparkSession;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.catalyst.rules.Rule;
 import org.apache.spark.sql.catalyst.trees.TreePattern;
-import org.apache.spark.sql.execution.FileRelation;
+import org.apache.spark.sql.execution.SparkPlan;
 import org.apache.spark.sql.execution.datasources.InsertIntoHadoopFsRelationCommand;
-import org.apache.spark.sql.execution.datasources.LogicalRelation;
 
 /**
  * The optimizer's step for row samples. It checks their chains, now that CTEs are in place. It
@@ -53,24 +51,30 @@ public final class RowRule extends Rule<LogicalPlan> {
     if (!isEarly
         && simple instanceof InsertIntoHadoopFsRelationCommand write
         && write.mode() == SaveMode.Overwrite) {
-      Trees.find(simple, RowSample.class)
-          .forEach(sample -> rescue(sample, write.outputPath() + "/"));
+      rescue(simple, write.outputPath() + "/");
     }
     return simple;
   }
 
   /** Programs may write a part over its own input, which Spark deletes before it reads a row. */
-  private void rescue(RowSample sample, String overwritten) {
-    if (sample.draw.isFinal
-        && Trees.find(sample.child, LogicalRelation.class).stream()
-            .flatMap(
-                table ->
-                    table.relation() instanceof FileRelation files
-                        ? Stream.of(files.inputFiles())
-                        : Stream.empty())
-            .anyMatch(file -> (new Path(URI.create(file)) + "/").startsWith(overwritten))) {
-      LogicalPlan input = spark.sessionState().optimizer().execute(sample.child);
-      sample.draw.of(sample.request, input, spark).outliveFiles(spark, input);
+  private void rescue(LogicalPlan write, String overwritten) {
+    Predicate<LogicalPlan> isOverwritten =
+        input ->
+            Scans.indexesOf(input).stream()
+                .flatMap(index -> Scans.filesOf(index).stream())
+                .anyMatch(file -> (file + "/").startsWith(overwritten));
+    for (RowSample sample : Trees.find(write, RowSample.class)) {
+      if (sample.draw.isFinal && isOverwritten.test(sample.child)) {
+        LogicalPlan input = spark.sessionState().optimizer().execute(sample.child);
+        sample.draw.of(sample.request, input, spark).outliveFiles(spark, input);
+      }
+    }
+    for (SparkPlan node : Scans.behindCaches(write)) {
+      if (node instanceof RowSampleExec cached
+          && cached.work.wanted().parts() != null
+          && isOverwritten.test(cached.work.input())) {
+        cached.work.drawing().outliveFiles(spark, cached.work.input());
+      }
     }
   }
 
@@ -92,7 +96,7 @@ public final class RowRule extends Rule<LogicalPlan> {
     // With nothing to add and nothing to hold, the seed alone makes it one draw.
     return request.marks().isEmpty()
             && !request.design().has(Choice.ORDER)
-            && Steady.is(sample.child)
+            && Steady.isOrIsCached(sample.child)
         ? onePass.rows(spark, sample.child)
         : new RowSample(
             request.with(true, request.shown()),

@@ -159,12 +159,18 @@ public final class RowSample extends UnaryPlan implements Pinnable {
         false);
   }
 
-  /** Spark finds a cached plan by this. */
+  /**
+   * Spark finds a cached plan by this. A cached part must serve no other draw, whose input may be
+   * newer.
+   */
   @Override
   public LogicalPlan doCanonicalize() {
     RowSample plain = (RowSample) super.doCanonicalize();
     return new RowSample(
-        request.with(request.isOfGroups, ""), Draw.ANY, Scala.seq(plain.made), plain.child);
+        request.with(request.isOfGroups, ""),
+        draw.isFinal ? draw : Draw.ANY,
+        Scala.seq(plain.made),
+        plain.child);
   }
 
   @Override

@@ -42,7 +42,7 @@ public final class RowSampleExec extends SparkPlan implements CaseClass {
           "numOutputRows",
           "number of output rows");
 
-  private final transient Work work;
+  final transient Work work;
   private final List<Attribute> output;
   private final List<SparkPlan> children;
 

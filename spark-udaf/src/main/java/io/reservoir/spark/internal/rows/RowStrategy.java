@@ -23,6 +23,7 @@ import org.apache.spark.sql.catalyst.expressions.NamedExpression;
 import org.apache.spark.sql.catalyst.plans.logical.Filter;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.catalyst.plans.logical.Project;
+import org.apache.spark.sql.catalyst.trees.TreeNodeTag;
 import org.apache.spark.sql.execution.FilterExec;
 import org.apache.spark.sql.execution.ProjectExec;
 import org.apache.spark.sql.execution.SparkPlan;
@@ -38,6 +39,11 @@ import org.jspecify.annotations.Nullable;
  * once more.
  */
 public final class RowStrategy extends SparkStrategy {
+  /**
+   * Stays on a node while adaptive execution plans it again, perhaps without some of its tables.
+   */
+  private static final TreeNodeTag<Drawing> DRAWING = new TreeNodeTag<>("reservoir.drawing");
+
   private final SparkSession spark;
 
   public RowStrategy(SparkSession spark) {
@@ -115,7 +121,9 @@ public final class RowStrategy extends SparkStrategy {
             .map(at -> request.marks().get(at - kept))
             .toList();
     LogicalPlan input = withoutStages(sample.child);
-    Drawing drawing = sample.draw.of(request, input, spark);
+    Drawing drawing =
+        sample.getTagValue(DRAWING).getOrElse(() -> sample.draw.of(request, input, spark));
+    sample.setTagValue(DRAWING, drawing);
     List<SparkPlan> children = List.of();
     if (drawing.heldPlan().isEmpty()) {
       IcebergScan.settleAll(input);

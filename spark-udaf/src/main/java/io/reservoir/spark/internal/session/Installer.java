@@ -37,6 +37,7 @@ public final class Installer {
       extensions.injectPlannerStrategy(SamplingStrategy::new);
       extensions.injectPlannerStrategy(RowStrategy::new);
       extensions.injectPostHocResolutionRule(spark -> new RowCall.Resolving());
+      extensions.injectCheckRule(spark -> RowCall::checkNoneIsLeft);
       extensions.injectPostHocResolutionRule(spark -> new PinnedSeeds());
       extensions.injectPostHocResolutionRule(ObservedNumbering::new);
 

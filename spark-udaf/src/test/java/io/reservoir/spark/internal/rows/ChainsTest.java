@@ -68,6 +68,24 @@ class ChainsTest {
   }
 
   @ParameterizedTest
+  @ValueSource(
+      strings = {
+        "SELECT * FROM (%2$s) UNION ALL %1$s",
+        "%1$s UNION ALL %2$s",
+        "SELECT t.* FROM (%2$s) t JOIN (%1$s) s USING (id)",
+        "%2$s WHERE id IN (SELECT id FROM (%1$s))"
+      })
+  void aFirstDrawIsSeenThroughUnionsJoinsAndSubqueries(String input) {
+    String first =
+        drawn(
+            input.contains("UNION")
+                ? "fraction => .01, id => 'id'"
+                : "balance => true, by => 'label', id => 'id'");
+    assertThatThrownBy(() -> rows(input.formatted(first, TABLE), "unit => 'id', " + SPLIT))
+        .hasMessageContaining("Use another seed");
+  }
+
+  @ParameterizedTest
   @CsvSource(
       delimiter = '|',
       quoteCharacter = '"',

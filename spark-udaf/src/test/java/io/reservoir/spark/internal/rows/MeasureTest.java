@@ -8,6 +8,7 @@ import static io.reservoir.spark.internal.rows.Designs.rows;
 import static io.reservoir.spark.internal.rows.Designs.subsets;
 import static org.apache.spark.sql.functions.expr;
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import io.reservoir.testkit.Law;
 import java.math.BigDecimal;
@@ -88,6 +89,14 @@ class MeasureTest {
             longs(rows(table, "fraction => 0.1, measure => 'a', id => 'id'"), "id").stream()
                 .sorted())
         .isEqualTo(expected.stream().sorted().toList());
+  }
+
+  @Test
+  void aHugeGroupDoesNotCoarsenASmallOne() {
+    String table = "SELECT id, id < 25 AS g, IF(id < 25, 4e18, 1) AS a FROM range(5025)";
+    assertThat(rows(table, "k => 10, by => 'g', measure => 'a'").count()).isEqualTo(11);
+    assertThatThrownBy(() -> rows(table, "fraction => .1, by => 'g', measure => 'a'").count())
+        .hasStackTraceContaining("too much to be shared exactly");
   }
 
   @Test

@@ -127,6 +127,33 @@ class OneDrawTest {
   }
 
   @Test
+  void cachesBetweenThePartsChangeNothing() {
+    Dataset<Row> input =
+        spark()
+            .read()
+            .parquet(files())
+            .orderBy(functions.expr("reflect('java.lang.Math', 'random')"))
+            .cache();
+    Dataset<Row> parts = RowSampler.fraction(1).assign(input, SHARES, "split");
+    List<Long> train = longs(parts.where("split = 'train'"), "id");
+    input.unpersist(true);
+    assertThat(longs(parts.where("split = 'test'"), "id"))
+        .hasSize(1200)
+        .doesNotContainAnyElementsOf(train);
+
+    String folder = files();
+    RowSampler seeded = RowSampler.fraction(1).seed(1);
+    Map<String, Dataset<Row>> old = seeded.split(spark().read().parquet(folder), SHARES);
+    old.get("train").cache().count();
+    spark().range(6000, 7000).write().mode("append").parquet(folder);
+    assertThat(seeded.split(spark().read().parquet(folder), SHARES).get("train").count())
+        .isEqualTo(5600);
+    old.get("train").write().mode("overwrite").parquet(folder);
+    assertThat(old.get("test").count()).isEqualTo(1200);
+    old.get("train").unpersist();
+  }
+
+  @Test
   void aSampleSeesWhatIsAddedToItsTable() {
     rows("CREATE TABLE growing USING parquet AS SELECT * FROM range(100)");
     RowSampler.fraction(0.1).sample(spark().table("growing")).createOrReplaceTempView("tenth");
@@ -205,6 +232,16 @@ class OneDrawTest {
         .hasSize(200)
         .containsExactlyInAnyOrderElementsOf(
             longs(Designs.rows(table, "k => 200, id => 'u'"), "u"));
+  }
+
+  @Test
+  void ranksRunOnThroughTheStretchesOfALargeGroup() {
+    Dataset<Row> parts =
+        Designs.rows(
+            "SELECT * FROM range(0, 700000, 1, 2)",
+            "k => 600000, weight => '1 + id % 3', split => map('a', 1, 'b', 2)");
+    assertThat(longs(parts.groupBy("split").count().orderBy("split"), "count"))
+        .containsExactly(200_000L, 400_000L);
   }
 
   @Test

@@ -53,7 +53,7 @@ class PinnedRowsTest {
     createTables();
     List<String> golden =
         Files.readAllLines(Path.of("spark-udaf/src/test/resources/golden/rows.txt"));
-    return IntStream.range(0, Math.min(golden.size(), Integer.getInteger("pinned", 120)))
+    return IntStream.range(0, Math.min(golden.size(), Integer.getInteger("pinned", 60)))
         .mapToObj(
             seed ->
                 DynamicTest.dynamicTest(

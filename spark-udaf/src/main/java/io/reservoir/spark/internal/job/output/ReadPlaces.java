@@ -1,8 +1,8 @@
 package io.reservoir.spark.internal.job.output;
 
 import io.reservoir.spark.internal.catalyst.Scala;
+import io.reservoir.spark.internal.catalyst.Scans;
 import io.reservoir.spark.internal.iceberg.IcebergScan;
-import java.net.URI;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Objects;
@@ -60,9 +60,7 @@ final class ReadPlaces {
   /** A file may lie outside its table's folder: by a link, a shallow clone or an import. */
   private void add(FileIndex index) {
     places.addAll(Scala.list(index.rootPaths()));
-    for (String uri : withFiles ? index.inputFiles() : new String[0]) {
-      places.add(new Path(URI.create(uri)));
-    }
+    places.addAll(withFiles ? Scans.filesOf(index) : List.of());
   }
 
   private void add(DataSourceV2Relation table) {

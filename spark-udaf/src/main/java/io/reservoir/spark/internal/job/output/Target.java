@@ -79,10 +79,12 @@ final class Target {
         throw harming(around.get().folder().equals(way) ? "is" : "lies inside", around.get());
       }
     }
-    Optional<LakeTables.Table> within =
-        overwrite && isFolder() ? lakes.within(path) : Optional.empty();
-    if (within.isPresent()) {
-      throw harming("holds", within.get());
+    for (Path deleted :
+        !overwrite || !isFolder() ? List.<Path>of() : isFixed ? entries() : List.of(path)) {
+      Optional<LakeTables.Table> within = lakes.within(deleted);
+      if (within.isPresent()) {
+        throw harming("holds", within.get());
+      }
     }
   }
 

@@ -10,6 +10,7 @@ import io.reservoir.spark.internal.job.input.Input;
 import io.reservoir.spark.internal.job.input.Mentions;
 import io.reservoir.spark.internal.job.output.PartFiles;
 import io.reservoir.spark.internal.job.output.Result;
+import io.reservoir.spark.internal.rows.request.Term;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.Arrays;
@@ -27,6 +28,7 @@ import org.apache.parquet.schema.LogicalTypeAnnotation;
 import org.apache.parquet.schema.MessageType;
 import org.apache.parquet.schema.PrimitiveType.PrimitiveTypeName;
 import org.apache.parquet.schema.Type;
+import org.apache.spark.sql.Column;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
 import org.apache.spark.sql.SparkSession;
@@ -58,9 +60,13 @@ public final class ParquetInput implements Input {
   private final boolean int96AsText;
   private final Dataset<Row> rows;
 
-  /** If there is one, the rows have its labels as a last column, which only a copy keeps. */
+  /**
+   * If there is one, the rows have its labels. A last column that is added for them is only for a
+   * copy.
+   */
   private final @Nullable RangeIndex index;
 
+  private final String indexColumn;
   private final StructType shown;
 
   private ParquetInput(
@@ -81,7 +87,17 @@ public final class ParquetInput implements Input {
     boolean anyRaw = footers.stream().anyMatch(footer -> raw.anyIn(footer.schema()));
     RawView.install(spark);
     int count = files.files().size();
-    Map<String, RangeIndex> indexes = RangeIndex.worthKeeping(found.indexes(), count);
+    // pandas may have made a column of the same index in other files.
+    Optional<String> stored =
+        footers.stream()
+            .flatMap(footer -> RangeIndex.columnIn(footer.metadata().get(RangeIndex.KEY)).stream())
+            .filter(
+                name ->
+                    schema.containsField(name)
+                        && columns.apply(name).dataType().equals(DataTypes.LongType))
+            .findFirst();
+    Map<String, RangeIndex> indexes =
+        stored.isPresent() ? found.indexes() : RangeIndex.worthKeeping(found.indexes(), count);
     index = indexes.values().stream().findFirst().orElse(null);
     String number = ParquetFileFormat.ROW_INDEX_TEMPORARY_COLUMN_NAME(); // Spark's reader fills it.
     Dataset<Row> read =
@@ -91,13 +107,22 @@ public final class ParquetInput implements Input {
             files.columns(List.of(columns.fieldNames())),
             file -> anyRaw ? RawView.of(file, raw) : file);
     shown = read.drop(number).schema();
-    rows =
-        index == null
-            ? read
-            : read.withColumn(
-                    index.columnBeside(List.of(shown.fieldNames())),
-                    RangeIndex.labels(indexes, count, functions.col(number)))
-                .drop(number);
+    indexColumn =
+        stored.orElseGet(
+            () -> index == null ? "" : index.columnBeside(List.of(shown.fieldNames())));
+    if (index == null) {
+      rows = read;
+    } else {
+      Column labels = RangeIndex.labels(indexes, count, functions.col(number));
+      rows =
+          read.withColumn(
+                  indexColumn,
+                  stored
+                      .flatMap(name -> Term.named(read, name))
+                      .map(own -> functions.coalesce(own, labels))
+                      .orElse(labels))
+              .drop(number);
+    }
   }
 
   /** Opens files, unless they are of a kind that only Spark's own reader and writer know. */
@@ -207,8 +232,7 @@ public final class ParquetInput implements Input {
             columns,
             raw.anyIn(schema),
             notes,
-            pandas ->
-                RangeIndex.withoutRange(pandas, index, record.apply(record.size() - 1).name())),
+            pandas -> RangeIndex.withoutRange(pandas, index, indexColumn)),
         CompressionCodecName.fromConf(
             new ParquetOptions(Scala.map(Map.<String, String>of()), conf)
                 .compressionCodecClassName()));
@@ -238,7 +262,7 @@ public final class ParquetInput implements Input {
 
   private List<NamedExpression> meant(Dataset<Row> read, boolean asText) {
     List<NamedExpression> columns = new ArrayList<>(Frames.columns(read));
-    if (index != null) {
+    if (rows.schema().size() > shown.size()) {
       columns.remove(shown.size());
     }
     for (int i = 0; i < schema.getFieldCount(); i++) {

@@ -11,6 +11,8 @@ import java.util.Collection;
 import java.util.Map;
 import java.util.Optional;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.stream.IntStream;
+import java.util.stream.Stream;
 import org.apache.spark.sql.Column;
 import org.apache.spark.sql.api.java.UDF2;
 import org.apache.spark.sql.functions;
@@ -23,9 +25,6 @@ import org.jspecify.annotations.Nullable;
  */
 record RangeIndex(@Nullable String name, long start, long step) implements Serializable {
   static final String KEY = "pandas";
-
-  /** What pandas calls the column of an index that has no name, or that of another column. */
-  private static final String UNNAMED = "__index_level_0__";
 
   private static final ObjectMapper JSON = new ObjectMapper();
 
@@ -64,12 +63,25 @@ record RangeIndex(@Nullable String name, long start, long step) implements Seria
                     same -> Optional.ofNullable(byFile.get(RawView.addressOf(URI.create(uri)))))
                 .map(own -> own.start + own.step * number)
                 .orElse(null);
-    return functions.udf(label, DataTypes.LongType).apply(functions.input_file_name(), row);
+    return functions
+        .udf(label, DataTypes.LongType)
+        .apply(functions.col("_metadata.file_path"), row);
   }
 
-  /** Returns the name of the column beside some others. */
+  /** Returns the name that pandas would give the index's column beside some others. */
   String columnBeside(Collection<String> others) {
-    return name == null || others.stream().anyMatch(name::equalsIgnoreCase) ? UNNAMED : name;
+    return Stream.concat(
+            Stream.ofNullable(name),
+            IntStream.iterate(0, n -> n + 1).mapToObj(n -> "__index_level_" + n + "__"))
+        .filter(free -> others.stream().noneMatch(free::equalsIgnoreCase))
+        .findFirst()
+        .orElseThrow();
+  }
+
+  /** Returns the one column in which a file keeps its index, if it does. */
+  static Optional<String> columnIn(@Nullable String metadata) {
+    JsonNode columns = parse(metadata).path("index_columns");
+    return columns.size() == 1 ? Optional.ofNullable(columns.get(0).textValue()) : Optional.empty();
   }
 
   /** Returns pandas' metadata with a column, or nothing, in the place of any range. */

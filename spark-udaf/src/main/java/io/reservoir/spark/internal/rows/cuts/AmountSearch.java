@@ -53,7 +53,10 @@ final class AmountSearch implements Search {
     BigDecimal all = entries.amount.toBigDecimal();
     boolean isAll =
         design.leavesAShare()
-            || (quota.copies() == 0 && quota.k() > 0 && quota.k() >= quota.size());
+            || (quota.copies() == 0
+                && quota.k() > 0
+                && quota.k() >= quota.size()
+                && (design.takesAll() || quota.size() < Long.MAX_VALUE));
     sample = isAll ? new Probe.Exactly(Long.MAX_VALUE, all) : new Probe.Exactly(Long.MIN_VALUE);
     if (isAll || quota.sample() == 0) {
       afterTheSample();

@@ -9,6 +9,7 @@ import java.util.Iterator;
 import java.util.List;
 import java.util.concurrent.atomic.AtomicInteger;
 import org.apache.spark.api.java.JavaRDD;
+import org.apache.spark.api.java.JavaSparkContext;
 import org.apache.spark.storage.StorageLevel;
 import org.jspecify.annotations.Nullable;
 import scala.Tuple2;
@@ -46,7 +47,7 @@ final class Count {
 
   /** Runs the pass. Its results are kept, until the shuffle of the tallies has them. */
   Count(JavaRDD<KeyBatch> keys, Design design, List<JavaRDD<?>> kept) {
-    this.keys = keys;
+
     this.design = design;
     results =
         keys.mapPartitions(batches -> count(batches, design))
@@ -56,6 +57,18 @@ final class Count {
         results.filter(result -> result[0] != TALLIES).collect().stream()
             .map(result -> seen(result, design))
             .toList();
+    this.keys =
+        design.hasKeys() ? keys : keyless(JavaSparkContext.fromSparkContext(keys.context()));
+  }
+
+  /** Returns the keys of rows that have none, which their number tells without a read. */
+  private JavaRDD<KeyBatch> keyless(JavaSparkContext spark) {
+    long group = design.onlyGroup;
+    return spark
+        .parallelize(
+            partitions.stream().map(seen -> seen.trace.rows()).toList(),
+            Math.max(1, partitions.size()))
+        .flatMap(rows -> KeyBatch.alike(group, rows));
   }
 
   long rows() {
@@ -91,9 +104,7 @@ final class Count {
         while (tallies.values().size() < GROUPS_IN_A_CHUNK && batches.hasNext()) {
           KeyBatch batch = batches.next();
           trace.add(batch);
-          for (int row = 0; row < batch.size; row++) {
-            tallies.computeIfAbsent(batch.groups[row], Tally::new).add(batch, row, design);
-          }
+          tally(batch, tallies, design);
         }
         if (trace.rows() > before) {
           chunks.add(trace.rows() - before);
@@ -115,6 +126,16 @@ final class Count {
             .toArray();
       }
     };
+  }
+
+  private static void tally(KeyBatch batch, ByGroup<Tally> tallies, Design design) {
+    if (!design.hasKeys()) {
+      tallies.computeIfAbsent(design.onlyGroup, Tally::new).rows += batch.size;
+      return;
+    }
+    for (int row = 0; row < batch.size; row++) {
+      tallies.computeIfAbsent(batch.groups[row], Tally::new).add(batch, row, design);
+    }
   }
 
   private static Seen seen(long[] result, Design design) {

@@ -62,7 +62,11 @@ public final class Cutting {
     Distinct distinct = new Distinct(design, read.context());
     List<JavaRDD<?>> kept = new ArrayList<>();
     try {
-      Count rows = new Count(keepsKeys ? KeyBatch.kept(read, design, kept) : read, design, kept);
+      Count rows =
+          new Count(
+              keepsKeys && design.hasKeys() ? KeyBatch.kept(read, design, kept) : read,
+              design,
+              kept);
       Count entries = design.byId ? distinct.count(rows, kept) : rows;
       long load = Long.parseLong(SQLConf.get().getConfString(SHARD_LOAD, "2000000"));
       int shards =
@@ -86,7 +90,7 @@ public final class Cutting {
       }
 
       figures = found;
-      passes = keepsKeys ? 1 : 1 + (design.byId ? distinct.passes : rounds);
+      passes = keepsKeys || !design.hasKeys() ? 1 : 1 + (design.byId ? distinct.passes : rounds);
       idsRepeat = distinct.idsRepeat;
       partitions = rows.partitions;
       cuts =

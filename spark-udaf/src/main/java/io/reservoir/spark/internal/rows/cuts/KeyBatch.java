@@ -4,6 +4,7 @@ import io.reservoir.core.internal.Luck;
 import io.reservoir.spark.internal.catalyst.Steps;
 import io.reservoir.spark.internal.rows.request.Design;
 import java.nio.LongBuffer;
+import java.util.Arrays;
 import java.util.Iterator;
 import java.util.List;
 import java.util.function.BooleanSupplier;
@@ -43,6 +44,20 @@ public final class KeyBatch implements Visitor {
         return size == 0 ? null : KeyBatch.this;
       }
     };
+  }
+
+  /** Returns batches of so many rows that have only a group. */
+  static Iterator<KeyBatch> alike(long group, long rows) {
+    KeyBatch batch = new KeyBatch();
+    Arrays.fill(batch.groups, group);
+    Arrays.fill(batch.weights, 1);
+    long[] left = {rows};
+    return batch.filledBy(
+        () -> {
+          batch.size = (int) Math.min(CAPACITY, left[0]);
+          left[0] -= batch.size;
+          return left[0] > 0;
+        });
   }
 
   /** Returns a hash of all that is known of a row. */

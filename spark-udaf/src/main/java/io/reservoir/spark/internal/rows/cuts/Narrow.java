@@ -71,8 +71,11 @@ record Narrow(Design design, boolean perBatch, List<Count.Seen> first, int shard
 
   private void offer(KeyBatch batch, ByGroup<Question> questions, Numbering numbering) {
     boolean isLuck = !design.weighted && !design.replace;
+    Question question = questions.get(batch.groups[0]);
     for (int row = 0; row < batch.size; row++) {
-      Question question = questions.get(batch.groups[row]);
+      if (design.grouped) {
+        question = questions.get(batch.groups[row]);
+      }
       long luck = numbering.next(batch.ids[row], question.isApart);
       double weight = batch.weights[row];
       if (design.measured) {

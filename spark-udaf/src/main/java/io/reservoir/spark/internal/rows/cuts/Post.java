@@ -61,7 +61,11 @@ final class Post {
     Words about(long hash) {
       int receiver = receiverOf(hash, letters.length);
       Words letter = letters[receiver];
-      return letter != null ? letter : (letters[receiver] = new Words());
+      if (letter == null) {
+        letter = new Words();
+        letters[receiver] = letter;
+      }
+      return letter;
     }
 
     Iterator<Tuple2<Long, long[]>> send(long number) {

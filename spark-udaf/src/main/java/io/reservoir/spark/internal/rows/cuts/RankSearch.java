@@ -20,7 +20,7 @@ import org.jspecify.annotations.Nullable;
  */
 final class RankSearch implements Search {
   /** Where rows need their ranks, one task sorts so many of a group, or a share of a huge one. */
-  private static final long ROWS_OF_A_SORT = 1 << 21;
+  private static final long ROWS_OF_A_SORT = 1 << 19;
 
   private static final int MOST_SORTS = 1024;
 

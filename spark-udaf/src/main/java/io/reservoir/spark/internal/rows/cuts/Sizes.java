@@ -24,6 +24,7 @@ final class Sizes {
   /** Leaves room for rounding and for sums. */
   private static final int DIGITS = 17;
 
+  private static final long FEWEST_TICKS = 100_000;
   private static final BigDecimal MOST = BigDecimal.valueOf(Long.MAX_VALUE);
 
   final long[] sizes;
@@ -72,6 +73,10 @@ final class Sizes {
   }
 
   Allocation allocate() {
+    if (scale < 0 && Arrays.stream(sizes).anyMatch(size -> size > 0 && size < FEWEST_TICKS)) {
+      throw new IllegalArgumentException(
+          "the groups' amounts differ over 10^11 times, too much to be shared exactly. Sample the largest groups on their own");
+    }
     long least = ticks(design.get(Choice.AT_LEAST, 0L));
     long most = ticks(design.get(Choice.AT_MOST, Long.MAX_VALUE));
     if (design.size == Design.Size.FRACTION) { // Which grows to what its parts need.
@@ -103,7 +108,7 @@ final class Sizes {
 
   /** Returns an amount in ticks, rounded up. The largest long stands for no limit. */
   static long ticks(BigDecimal amount, int scale) {
-    return amount.equals(MOST)
+    return amount.compareTo(MOST) == 0
         ? Long.MAX_VALUE
         : amount.scaleByPowerOfTen(scale).setScale(0, RoundingMode.CEILING).min(MOST).longValue();
   }
@@ -166,7 +171,11 @@ final class Sizes {
               Math.max(largest, (double) design.get(Choice.AT_LEAST, 0L)), asked.max().orElse(0));
     }
     int fitting = DIGITS - (int) Math.ceil(Math.log10(Math.max(largest, 0.1)));
-    return hasFractions ? fitting : Math.min(0, fitting);
+    // A group's own k needs no sum, and is right even where the group's size passes all longs.
+    boolean isOwnK =
+        design.size == Design.Size.COLUMN
+            || (design.size == Design.Size.CONSTANT && design.rows < Long.MAX_VALUE);
+    return Math.max(isOwnK ? 0 : Integer.MIN_VALUE, hasFractions ? fitting : Math.min(0, fitting));
   }
 
   private static BigDecimal amountOf(LongBuffer group) {

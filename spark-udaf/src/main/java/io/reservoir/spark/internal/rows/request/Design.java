@@ -165,6 +165,11 @@ public final class Design implements Serializable {
     return Luck.at(seed, -1);
   }
 
+  /** Returns whether the draw needs anything of a row but its place. */
+  public boolean hasKeys() {
+    return grouped || byId || weighted || measured || isStated;
+  }
+
   public boolean isTotal() {
     return size == Size.PROPORTIONAL || size == Size.EQUAL || size == Size.SHARED;
   }

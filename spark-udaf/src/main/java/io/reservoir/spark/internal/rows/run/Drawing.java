@@ -78,7 +78,9 @@ public final class Drawing {
     if (state != null) {
       return Optional.empty();
     } else if (!isOfGroups && Steady.is(input)) {
-      state = cut(new FixedInput(spark, input), perBatch, Steady.isReadByRow(input), null);
+      // Weights and amounts may take several rounds.
+      boolean keepsKeys = Steady.isReadByRow(input) || design.weighted || design.measured;
+      state = cut(new FixedInput(spark, input), perBatch, keepsKeys, null);
     } else {
       StructType type = Objects.requireNonNull(planned).schema();
       JavaRDD<InternalRow> held = Held.of(planned.execute(), type, !design.byId && !isOfGroups);

@@ -35,7 +35,6 @@ import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
 import org.apache.spark.sql.api.java.UDF2;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
-import org.apache.spark.sql.expressions.Window;
 import org.apache.spark.sql.functions;
 import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.sql.types.StructType;
@@ -155,19 +154,11 @@ record Finish(Design design, Roles roles, boolean idsRepeat) {
                         .join(drawn.select(ID.column()), ID.name(), "left_anti")));
   }
 
-  /** One task sorts each stretch of a group, whose first rank the cuts have told. */
   private Marked ranked(Marked rows) {
-    Column rank =
-        functions
-            .dense_rank()
-            .over(Window.partitionBy(GROUP.column(), FIRST_RANK.column()).orderBy(KEY.column()))
-            .plus(FIRST_RANK.column())
-            .minus(1);
     if (!design.has(Choice.REST) || design.ranksTheRest()) {
-      return rows.with(RANK, rank);
+      return Ranks.added(rows);
     }
-    return rows.change(all -> all.where(IS_DRAWN.column()))
-        .with(RANK, rank)
+    return Ranks.added(rows.change(all -> all.where(IS_DRAWN.column())))
         .union(
             rows.change(all -> all.where(functions.not(IS_DRAWN.column())))
                 .with(RANK, lit(null).cast("long")));

@@ -1,6 +1,7 @@
 package io.reservoir.spark.internal.rows.run;
 
 import io.reservoir.spark.internal.catalyst.Scala;
+import io.reservoir.spark.internal.catalyst.Scans;
 import io.reservoir.spark.internal.catalyst.Trees;
 import io.reservoir.spark.internal.iceberg.IcebergScan;
 import java.util.Map;
@@ -18,6 +19,15 @@ import org.apache.spark.sql.catalyst.plans.logical.Filter;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.catalyst.plans.logical.Project;
 import org.apache.spark.sql.catalyst.plans.logical.Range;
+import org.apache.spark.sql.execution.ColumnarToRowExec;
+import org.apache.spark.sql.execution.FileSourceScanExec;
+import org.apache.spark.sql.execution.FilterExec;
+import org.apache.spark.sql.execution.InputAdapter;
+import org.apache.spark.sql.execution.LocalTableScanExec;
+import org.apache.spark.sql.execution.ProjectExec;
+import org.apache.spark.sql.execution.RangeExec;
+import org.apache.spark.sql.execution.SparkPlan;
+import org.apache.spark.sql.execution.WholeStageCodegenExec;
 import org.apache.spark.sql.execution.columnar.InMemoryRelation;
 import org.apache.spark.sql.execution.datasources.HadoopFsRelation;
 import org.apache.spark.sql.execution.datasources.LogicalRelation;
@@ -33,9 +43,15 @@ public final class Steady {
 
   /** Returns whether a plan is projections and filters of a table that is so. */
   public static boolean is(LogicalPlan plan) {
+    // A cache may be filled anew, and after a shuffle its rows then come in another order.
+    return isOrIsCached(plan) && Scans.behindCaches(plan).stream().allMatch(Steady::keepsOrder);
+  }
+
+  /** The same, but any cached table will do. */
+  public static boolean isOrIsCached(LogicalPlan plan) {
     if (plan instanceof Project || plan instanceof Filter) {
       return plan.expressions().forall(each -> !each.exists(Steady::mayVary))
-          && is(plan.children().head());
+          && isOrIsCached(plan.children().head());
     } else if (plan instanceof LogicalRelation table) {
       return table.relation() instanceof HadoopFsRelation files && keepsEveryRow(files);
     } else if (plan instanceof DataSourceV2Relation table) {
@@ -54,6 +70,18 @@ public final class Steady {
                 table.relation() instanceof HadoopFsRelation files
                     && !(files.fileFormat() instanceof ParquetFileFormat
                         || files.fileFormat() instanceof OrcFileFormat));
+  }
+
+  private static boolean keepsOrder(SparkPlan node) {
+    return (node instanceof FileSourceScanExec
+            || node instanceof RangeExec
+            || node instanceof LocalTableScanExec
+            || node instanceof ProjectExec
+            || node instanceof FilterExec
+            || node instanceof ColumnarToRowExec
+            || node instanceof WholeStageCodegenExec
+            || node instanceof InputAdapter)
+        && node.expressions().forall(each -> !each.exists(Steady::mayVary));
   }
 
   /**

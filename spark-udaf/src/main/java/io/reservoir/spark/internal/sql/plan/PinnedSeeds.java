@@ -57,7 +57,7 @@ public final class PinnedSeeds extends Rule<LogicalPlan> {
   }
 
   /** The seeds of one DataFrame's calls, by the seeds that this analysis drew for them. */
-  private record Scope(long stream, Map<Long, Long> seeds) {
+  private record Scope(long stream, boolean isOfView, Map<Long, Long> seeds) {
     long seedFor(long drawn) {
       long next = Luck.at(stream, seeds.size());
       return seeds.computeIfAbsent(drawn, same -> next);
@@ -71,11 +71,12 @@ public final class PinnedSeeds extends Rule<LogicalPlan> {
     Option<Object> planId = node.getTagValue(LogicalPlan$.MODULE$.PLAN_ID_TAG());
     Scope scope =
         node instanceof View view && cachedViews.contains(viewKey(view))
-            ? scopeOf(Luck.at(view.desc().createTime(), viewKey(view).hashCode()), outer)
-            : planId.isEmpty() ? outer : scopeOf((Long) planId.get(), outer);
+            ? scopeOf(Luck.at(view.desc().createTime(), viewKey(view).hashCode()), true, outer)
+            : planId.isEmpty() ? outer : scopeOf((Long) planId.get(), false, outer);
     LogicalPlan below = node.mapChildren(child -> pin(child, scope));
-    if (scope != null && below instanceof Pinnable draw) {
-      return draw.pinned(scope.seedFor(draw.identity()), store);
+    if (scope != null
+        && below instanceof Pinnable draw) { // A view's cache keeps what it has drawn.
+      return draw.pinned(scope.seedFor(draw.identity()), scope.isOfView ? new HashMap<>() : store);
     }
     return Trees.rewriteExpressions(
         below,
@@ -94,9 +95,11 @@ public final class PinnedSeeds extends Rule<LogicalPlan> {
   }
 
   /** Analysis can turn one node into several with the same tag. They share their scope. */
-  private Scope scopeOf(long planId, @Nullable Scope outer) {
+  private Scope scopeOf(long planId, boolean isOfView, @Nullable Scope outer) {
     long stream = Luck.at(session, planId);
-    return outer != null && outer.stream == stream ? outer : new Scope(stream, new HashMap<>());
+    return outer != null && outer.stream == stream
+        ? outer
+        : new Scope(stream, isOfView, new HashMap<>());
   }
 
   private static List<String> viewKey(View view) {

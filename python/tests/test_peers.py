@@ -1,32 +1,28 @@
-"""Stable splits, budgets and mixes beside peers that are not ours, and Python's own spellings."""
+"""Stable splits, budgets and mixes beside peers that are not ours."""
 
 import re
-from collections import Counter
 
 import numpy as np
 import pandas as pd
 import pytest
 import spark_reservoir as sr
 from processes import CHECKOUT
+from pyspark.sql import SparkSession
 from pyspark.sql import functions as F
 from sklearn.model_selection import GroupKFold
 
 
-@pytest.fixture
-def table(spark):
-    return spark.range(0, 400, 1, 2).selectExpr(
-        "id", "CASE WHEN id < 300 THEN 'a' WHEN id < 390 THEN 'b' END AS g", "id % 2 AS h"
-    )
+@pytest.fixture(scope="module")
+def spark(job):
+    session = SparkSession.builder.getOrCreate()
+    session.conf.set("spark.sql.shuffle.partitions", 2)
+    return session
 
 
 @pytest.fixture(scope="module")
 def flown(spark, flights):
     rows = spark.read.csv(str(flights), header=True, nullValue="NA").where("tailnum IS NOT NULL")
     return rows.selectExpr("tailnum", "carrier", "int(month)", "double(distance)").cache()
-
-
-def counts(df):
-    return Counter(row.g for row in df.collect())
 
 
 def test_the_manuals_stable_function_gives_the_same_parts(spark):
@@ -82,48 +78,3 @@ def test_neymans_allocation_has_the_textbooks_sizes_and_less_variance(flown):
     neyman = F.count("*") * F.stddev_pop("distance")
     assert (abs(sizes(share=neyman) - 2000 * n * spread / (n * spread).sum()) < 1).all()
     assert variance(sizes(share=neyman, at_least=2)) < 0.9 * variance(sizes(at_least=2))
-
-
-def test_dicts_give_each_group_its_value(table):
-    assert counts(sr.sample(table, {"a": 3, "b": np.int64(2), None: 1}, "g")) == {
-        "a": 3,
-        "b": 2,
-        None: 1,
-    }
-    rates = {"a": 0.1, "b": 1, None: 0}
-    assert counts(sr.sample(table, fraction=rates, by="g")) == {"a": 30, "b": 90}
-    mix = {(g, h): 1 + 2 * h for g in ("a", "b", None) for h in (0, 1)}
-    drawn = sr.sample(table, total=12, share=mix, by=["g", table.h])
-    assert Counter(row.h for row in drawn.select(table.h).collect()) == {0: 3, 1: 9}
-    with pytest.raises(Exception, match="k has no value for the group NULL"):
-        sr.sample(table, {"a": 1, "b": 1}, "g").collect()
-
-
-def test_a_share_is_a_column_or_text_of_keys_and_aggregates(table):
-    text = "IF(g = 'a', 0, count(*))"
-    for share in text, F.expr(text):
-        assert counts(sr.sample(table, total=20, by="g", share=share)) == {"b": 18, None: 2}
-
-
-def test_a_list_of_columns_is_one_id(table):
-    assert sr.sample(table, 99, id=["g", "h"]).count() == 6
-    assert sr.__version__
-
-
-@pytest.mark.parametrize(
-    ("call", "message"),
-    [
-        (lambda df: sr.sample(df, split=(0.8, 0.2)), "split={'train': 0.8, 'test': 0.2}"),
-        (lambda df: sr.sample(df, 0.1), "pass fraction=0.1"),
-        (lambda df: sr.sample(df.groupBy("g"), 1), "by='column'"),
-        (lambda df: sr.sample(df.toPandas(), 1), "spark.createDataFrame(df)"),
-        (lambda df: sr.sample(df, {"a": 1}, ["g", "h"]), "a tuple of 2"),
-        (lambda df: sr.sample(df, 1, "h", unit="g").count(), "max(h) over (partition by g)"),
-        (lambda df: sr.sample(df, 1, weight=df.id - 1).count(), "but got -1.0"),
-    ],
-)
-def test_errors_say_what_to_write(table, call, message):
-    with pytest.raises(Exception, match=re.escape(message)) as error:
-        call(table)
-    if not table.sparkSession.version.startswith("3."):
-        assert error.type.__name__ != "Py4JJavaError"
