@@ -34,7 +34,10 @@ final class Lab {
             .master("local[2]")
             .config("spark.ui.enabled", false)
             .config("spark.sql.warehouse.dir", folder.resolve("warehouse").toString())
-            .config("spark.sql.extensions", "io.reservoir.spark.ReservoirExtensions")
+            .config(
+                "spark.sql.extensions",
+                System.getProperty(
+                    "spark.sql.extensions", "io.reservoir.spark.ReservoirExtensions"))
             .getOrCreate();
     table("events", ROWS);
     table("few", ROWS / 50);
@@ -62,17 +65,22 @@ final class Lab {
           .option("maxRecordsPerFile", 1_000_000)
           .mode("overwrite")
           .parquet(once.toString());
-      Files.createDirectory(ten);
-      try (DirectoryStream<Path> files = Files.newDirectoryStream(once, "part-*")) {
-        for (Path file : files) {
-          for (int copy = 0; copy < 10; copy++) {
-            Files.createLink(ten.resolve(copy + "-" + file.getFileName()), file);
-          }
-        }
-      }
+      link(once, ten, 10);
     }
     spark.read().parquet(once.toString()).createOrReplaceTempView(name);
     spark.read().parquet(ten.toString()).createOrReplaceTempView(name + "10");
+  }
+
+  /** Fills a new folder with so many hard links to each Parquet file of another. */
+  static void link(Path from, Path to, int copies) throws IOException {
+    Files.createDirectories(to);
+    try (DirectoryStream<Path> files = Files.newDirectoryStream(from, "[!.]*.parquet")) {
+      for (Path file : files) {
+        for (int copy = 0; copy < copies; copy++) {
+          Files.createLink(to.resolve(copy + "-" + file.getFileName()), file);
+        }
+      }
+    }
   }
 
   private void table(String name, long rows) {

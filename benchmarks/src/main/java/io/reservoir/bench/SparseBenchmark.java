@@ -12,12 +12,14 @@ import org.apache.hadoop.fs.FileSystem;
 
 /**
  * Sparse reading beside the scan, on TPC-H lineitem. Arguments: the data folder, the generator's
- * file of 30 million rows, the rounds, and a pattern for the shapes.
+ * file of 30 million rows, the rounds, a pattern for the shapes, and "files" or "lakes".
  */
 public final class SparseBenchmark {
 
   private static final String DOCUMENTS =
       "SELECT id, array_join(transform(sequence(1, 32), i -> sha2(concat(id, ' ', i), 256)), '') AS text FROM range(0, 500000, 1, 8)";
+
+  private static final String ROWS = "SELECT reservoir_sample(struct(*), ";
 
   private final Lab lab;
   private final int rounds;
@@ -30,13 +32,14 @@ public final class SparseBenchmark {
   }
 
   public static void main(String[] arguments) throws Exception {
-    Lab lab = new Lab(Path.of(arguments[0]));
+    boolean ofLakes = arguments[4].equals("lakes");
+    Lab lab = ofLakes ? Lakes.open(Path.of(arguments[0])) : new Lab(Path.of(arguments[0]));
     // Hadoop does not count the bytes of vectored reads.
     lab.spark.conf().set("parquet.hadoop.vectored.io.enabled", false);
     SparseBenchmark benchmark =
         new SparseBenchmark(lab, Integer.parseInt(arguments[2]), arguments[3]);
     lab.tenfold("lineitem", () -> lab.spark.read().parquet(arguments[1]));
-    lab.tenfold("documents", () -> lab.spark.sql(DOCUMENTS));
+
     Race.table(
         "Spark " + lab.spark.version() + ": sparse reading",
         "Shape",
@@ -44,24 +47,58 @@ public final class SparseBenchmark {
         "Time",
         "Bytes",
         "MB read",
-        "DuckDB `USING SAMPLE`");
-    benchmark.shape("k=100", "lineitem10", "", 100, true);
-    benchmark.shape("k=1,000", "lineitem10", "", 1000, false);
-    benchmark.shape("7 groups, k=100", "lineitem10", "l_shipmode", 100, false);
-    benchmark.shape("k=1,000 of 5 million documents of 2 KB", "documents10", "", 1000, false);
-    benchmark.shape("k=1,000 of 30 million rows", "lineitem", "", 1000, false);
-
+        "DuckDB");
+    if (ofLakes) {
+      benchmark.lakes();
+    } else {
+      benchmark.files();
+    }
     lab.spark.stop();
   }
 
-  private void shape(String name, String table, String key, int k, boolean withDuck)
-      throws Exception {
+  private void files() throws Exception {
+    lab.tenfold("documents", () -> lab.spark.sql(DOCUMENTS));
+    shape("k=100", "lineitem10", ROWS + "100) FROM %s", "FROM %s USING SAMPLE 100 ROWS");
+    shape("k=1,000", "lineitem10", ROWS + "1000) FROM %s", "FROM %s USING SAMPLE 1000 ROWS");
+    shape(
+        "7 groups, k=100",
+        "lineitem10",
+        ROWS + "100) FROM %s GROUP BY l_shipmode",
+        "SELECT min_by(t, random(), 100) FROM %s t GROUP BY l_shipmode");
+    shape(
+        "`fraction => 0.000001`",
+        "lineitem10",
+        "SELECT * FROM reservoir_rows(TABLE(%s), fraction => 0.000001)",
+        "");
+    shape(
+        "A computed value, k=50",
+        "lineitem10",
+        "SELECT reservoir_sample(upper(l_comment), 50) FROM %s",
+        "");
+    shape(
+        "A `total` of 200, in 3 groups",
+        "lineitem10",
+        "SELECT * FROM reservoir_rows(TABLE(%s), total => 200, by => 'l_returnflag')",
+        "");
+    shape("k=1,000 of 5 million documents of 2 KB", "documents10", ROWS + "1000) FROM %s", "");
+    shape("k=1,000 of 30 million rows", "lineitem", ROWS + "1000) FROM %s", "");
+  }
+
+  private void lakes() throws Exception {
+    Lakes.create(lab);
+    shape("30 million rows in Iceberg, k=30", "ice.db.lineitem", ROWS + "30) FROM %s", "");
+    shape("30 million rows in Delta with deletes, k=30", "delta_thinned", ROWS + "30) FROM %s", "");
+    shape("Iceberg, k=100", "ice.db.lineitem10", ROWS + "100) FROM %s", "");
+    shape("Iceberg with deletes, k=100", "ice.db.thinned10", ROWS + "100) FROM %s", "");
+    shape("Delta, k=100", "delta_lineitem10", ROWS + "100) FROM %s", "");
+    shape("Delta with deletes, k=100", "delta_thinned10", ROWS + "100) FROM %s", "");
+  }
+
+  private void shape(String name, String table, String ofATable, String ofDuck) throws Exception {
     if (!Pattern.compile(only).matcher(name).find()) {
       return;
     }
-    String query =
-        "SELECT reservoir_sample(struct(*), %d) FROM %s %s"
-            .formatted(k, table, key.isEmpty() ? "" : "GROUP BY " + key);
+    String query = ofATable.formatted(table);
     Map<Boolean, Long> bytes = new HashMap<>();
     Race race = new Race();
     // A scan of 11 GB takes most of a minute, and varies little.
@@ -70,16 +107,15 @@ public final class SparseBenchmark {
     race.add(
         "scan",
         isLong ? 1 : rounds,
-        () -> run(query.replace(table, table.replace("10", "")), false),
+        () ->
+            run(
+                ofATable.formatted(table.replace("10", "").replace("db.thinned", "db.lineitem")),
+                false),
         scan);
     Race.Work sparse = () -> bytes.put(true, run(query, true));
     race.add("sparse", rounds, sparse, sparse);
     String files = "read_parquet('" + lab.path(table).replace("'", "''") + "/*.parquet')";
-    race.add(
-        "using",
-        withDuck ? 1 : 0,
-        () -> {},
-        () -> duck("FROM " + files + " USING SAMPLE " + k + " ROWS"));
+    race.add("using", ofDuck.isEmpty() ? 0 : 1, () -> {}, () -> duck(ofDuck.formatted(files)));
 
     race.run();
     double read = bytes.getOrDefault(true, 0L);

@@ -1,6 +1,7 @@
 package io.reservoir.core.internal;
 
 import java.security.SecureRandom;
+import java.util.stream.LongStream;
 
 /**
  * An item's luck: 64 random bits, read as a signed number, where smaller is luckier.
@@ -10,7 +11,11 @@ import java.security.SecureRandom;
  * Samples by id depend on these constants, so they can never change.
  */
 public final class Luck {
+  /** The positions that {@link #fill} computes at once. */
+  public static final int RUN = 1024;
+
   private static final long GOLDEN_GAMMA = 0x9e3779b97f4a7c15L;
+  private static final long[] STEPS = LongStream.range(0, RUN).map(i -> i * GOLDEN_GAMMA).toArray();
   private static final double BELOW_ONE = Math.nextDown(1.0);
   private static final SecureRandom ENTROPY = new SecureRandom();
 
@@ -33,6 +38,20 @@ public final class Luck {
    */
   public static long at(long stream, long position) {
     return mix(stream + mix((position + 1) * GOLDEN_GAMMA));
+  }
+
+  /**
+   * Fills an array of {@link #RUN} numbers with the luck from a position on. Each loop is simple
+   * enough for the JIT compiler to vectorize, which it would not do with a product of the index.
+   */
+  public static void fill(long[] luck, long stream, long position) {
+    long first = (position + 1) * GOLDEN_GAMMA;
+    for (int i = 0; i < RUN; i++) {
+      luck[i] = mix(first + STEPS[i]);
+    }
+    for (int i = 0; i < RUN; i++) {
+      luck[i] = mix(stream + luck[i]);
+    }
   }
 
   /** Maps luck to a uniform number in (0, 1), keeping its order, and all its bits near 0. */

@@ -12,8 +12,8 @@ import static org.assertj.core.api.Assertions.assertThat;
 import io.reservoir.spark.DocsTest;
 import io.reservoir.spark.RowSampler;
 import io.reservoir.spark.internal.job.Run;
-import io.reservoir.spark.internal.sql.sparse.Savings;
 import io.reservoir.spark.internal.sql.sparse.SparsePlanner;
+import io.reservoir.spark.internal.sql.sparse.Sparsely;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -98,30 +98,13 @@ class LakesTest {
   }
 
   @ParameterizedTest
-  @CsvSource({
-    "plain, delta.appendOnly, false, true",
-    "vectors, delta.enableDeletionVectors, true, false",
-    "mapped, delta.columnMapping.mode, name, false"
-  })
-  void deltaIsReadSparselyOnlyWhereItsFilesArePlain(
-      String name, String property, String value, boolean isSparse) {
+  @CsvSource({"plain, delta.appendOnly, false", "mapped, delta.columnMapping.mode, id"})
+  void deltaWithoutVectorsIsReadSparsely(String name, String property, String value) {
     rows(
         "CREATE TABLE %s USING delta TBLPROPERTIES ('%s' = '%s') AS SELECT id, string(id) AS text FROM range(900)"
             .formatted(name, property, value));
     rows("DELETE FROM " + name + " WHERE id % 3 > 0");
-    String query = "SELECT reservoir_sample(struct(*), 50, 1) FROM " + name + " WHERE id > 9";
-    List<Row> scanned = rows(query);
-    with(
-        () -> {
-          Dataset<Row> sparse = spark().sql(query);
-          assertThat(sparse.collectAsList()).isEqualTo(scanned);
-          return assertThat(Savings.stepsIn(sparse.queryExecution().executedPlan()))
-              .hasSize(isSparse ? 1 : 0)
-              .allMatch(step -> step.metrics().apply("winners").value() == 50);
-        },
-        SparsePlanner.FORCED,
-        "true");
-    assertThat(scanned.get(0).<Row>getList(0)).hasSize(50).allMatch(row -> row.getLong(0) % 3 == 0);
+    Sparsely.isRead("SELECT reservoir_sample(struct(*), 50, 1) FROM " + name + " WHERE id > 9");
   }
 
   @ParameterizedTest

@@ -5,6 +5,7 @@ import io.reservoir.spark.internal.catalyst.Scala;
 import io.reservoir.spark.internal.catalyst.Trees;
 import java.lang.reflect.InvocationTargetException;
 import java.util.ArrayList;
+import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
@@ -140,25 +141,56 @@ public final class IcebergScan {
 
   private LogicalPlan narrow(DataSourceV2ScanRelation table, AttributeSet used) {
     List<Attribute> kept = Scala.list(table.output());
-    if (!kept.removeIf(column -> !used.contains(column))
-        || !(builder(table.relation()) instanceof SupportsPushDownRequiredColumns builder)) {
-      return table;
+    return kept.removeIf(column -> !used.contains(column))
+        ? reading(table, kept).orElse(table)
+        : table;
+  }
+
+  /**
+   * Returns a leaf with the same rows in the same partitions, and other columns, which may be
+   * Iceberg's own.
+   */
+  public Optional<LogicalPlan> reading(DataSourceV2ScanRelation table, List<Attribute> wanted) {
+    if (!(builder(table.relation()) instanceof SupportsPushDownRequiredColumns builder)) {
+      return Optional.empty();
     }
-    StructType columns = Frames.typeOf(kept);
+    StructType columns = Frames.typeOf(wanted);
     builder.pruneColumns(columns);
-    Scan narrow = builder.build();
-    if (!DataType.equalsIgnoreNullability(narrow.readSchema(), columns)) {
-      return table;
+    Scan other = builder.build();
+    if (!DataType.equalsIgnoreNullability(other.readSchema(), columns)) {
+      return Optional.empty();
     }
     try {
+      // A name may have passed to another column since this scan was planned.
+      Map<String, Object> own = columns();
+      for (Map.Entry<String, Object> column : new IcebergScan(other).columns().entrySet()) {
+        if (!own.getOrDefault(column.getKey(), column.getValue()).equals(column.getValue())) {
+          return Optional.empty();
+        }
+      }
+      FieldUtils.writeField(other, "scan", FieldUtils.readField(scan, "scan", true), true);
       for (String planned : List.of("tasks", "taskGroups")) {
-        FieldUtils.writeField(narrow, planned, MethodUtils.invokeMethod(scan, true, planned), true);
+        FieldUtils.writeField(other, planned, MethodUtils.invokeMethod(scan, true, planned), true);
       }
     } catch (ReflectiveOperationException | IllegalArgumentException anotherIceberg) {
-      return table;
+      return Optional.empty();
     }
-    return Trees.withField(
-        Trees.<LogicalPlan>withField(table, scan, narrow), table.output(), Scala.seq(kept));
+    return Optional.of(
+        Trees.withField(
+            Trees.<LogicalPlan>withField(table, scan, other), table.output(), Scala.seq(wanted)));
+  }
+
+  /** Returns Iceberg's fields of the columns that are read, by name and in order. */
+  public Map<String, Object> columns() throws ReflectiveOperationException {
+    String member =
+        FieldUtils.getField(scan.getClass(), "projection", true) == null
+            ? "expectedSchema"
+            : "projection";
+    Map<String, Object> columns = new LinkedHashMap<>();
+    for (Object field : (List<?>) call(FieldUtils.readField(scan, member, true), "columns")) {
+      columns.put((String) call(field, "name"), field);
+    }
+    return columns;
   }
 
   private static ScanBuilder builder(DataSourceV2Relation table) {
@@ -178,11 +210,12 @@ public final class IcebergScan {
     return paths;
   }
 
-  private List<?> tasks() throws ReflectiveOperationException {
+  /** Returns the parts of files that are read. */
+  public List<?> tasks() throws ReflectiveOperationException {
     return (List<?>) MethodUtils.invokeMethod(scan, true, "tasks");
   }
 
-  private static Object call(Object target, String method, Object... arguments)
+  public static Object call(Object target, String method, Object... arguments)
       throws ReflectiveOperationException {
     return MethodUtils.invokeMethod(target, method, arguments);
   }

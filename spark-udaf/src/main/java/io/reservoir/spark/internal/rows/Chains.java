@@ -234,6 +234,9 @@ final class Chains {
           Expression named = node instanceof Attribute column ? aliases.get(column.exprId()) : null;
           if (named != null && !named.references().contains((Attribute) node)) {
             return inlined(named);
+          } else if (node
+              instanceof Alias alias) { // Spark Connect nests them until the analysis ends.
+            return alias.child();
           } else if (node instanceof GetStructField field
               && field.child() instanceof CreateNamedStruct struct) {
             return struct.children().apply(2 * field.ordinal() + 1);

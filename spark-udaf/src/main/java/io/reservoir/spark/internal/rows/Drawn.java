@@ -10,6 +10,7 @@ import io.reservoir.spark.internal.rows.request.Source;
 import io.reservoir.spark.internal.rows.run.Drawing;
 import io.reservoir.spark.internal.rows.run.Mark;
 import io.reservoir.spark.internal.rows.run.Steady;
+import io.reservoir.spark.internal.sql.sparse.Outcome;
 import io.reservoir.spark.internal.sql.sparse.Savings;
 import java.util.ArrayList;
 import java.util.List;
@@ -127,7 +128,12 @@ public final class Drawn {
   public OptionalDouble shareRead() {
     return request.has(Choice.STABLE)
         ? OptionalDouble.empty()
-        : node.draw.last().heldPlan().map(Savings::shareRead).orElse(OptionalDouble.empty());
+        : node.draw
+            .last()
+            .heldPlan()
+            .map(Savings::shareRead)
+            .or(() -> node.draw.last().outcome().map(Outcome::shareRead))
+            .orElse(OptionalDouble.empty());
   }
 
   private Column column(Mark mark) {

@@ -37,23 +37,24 @@ public final class RowRule extends Rule<LogicalPlan> {
 
   @Override
   public LogicalPlan apply(LogicalPlan plan) {
-    if (!plan.containsPattern(TreePattern.AGGREGATE_EXPRESSION())) {
-      return plan;
-    }
-    LogicalPlan fair =
-        Trees.rewrite(
-            plan,
-            node -> node instanceof RowSample sample && isDue(sample) ? Chains.fair(sample) : node);
     LogicalPlan simple =
-        Trees.rewrite(
-            fair,
-            node -> node instanceof RowSample sample && isDue(sample) ? simplified(sample) : node);
+        plan.containsPattern(TreePattern.AGGREGATE_EXPRESSION()) ? rewritten(plan) : plan;
     if (!isEarly
         && simple instanceof InsertIntoHadoopFsRelationCommand write
         && write.mode() == SaveMode.Overwrite) {
       rescue(simple, write.outputPath() + "/");
     }
     return simple;
+  }
+
+  private LogicalPlan rewritten(LogicalPlan plan) {
+    LogicalPlan fair =
+        Trees.rewrite(
+            plan,
+            node -> node instanceof RowSample sample && isDue(sample) ? Chains.fair(sample) : node);
+    return Trees.rewrite(
+        fair,
+        node -> node instanceof RowSample sample && isDue(sample) ? simplified(sample) : node);
   }
 
   /** Programs may write a part over its own input, which Spark deletes before it reads a row. */

@@ -5,6 +5,7 @@ import io.reservoir.spark.internal.catalyst.Scala;
 import io.reservoir.spark.internal.rows.cuts.Cutting;
 import io.reservoir.spark.internal.rows.run.Drawing;
 import io.reservoir.spark.internal.rows.run.Wanted;
+import io.reservoir.spark.internal.sql.sparse.Outcome;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Map;
@@ -62,7 +63,7 @@ public final class RowSampleExec extends SparkPlan implements CaseClass {
 
     @Override
     public String toString() {
-      return shown;
+      return shown + drawing.outcome().map(Outcome::toString).orElse("");
     }
   }
 

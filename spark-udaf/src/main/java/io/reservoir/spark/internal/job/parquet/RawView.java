@@ -1,6 +1,7 @@
 package io.reservoir.spark.internal.job.parquet;
 
 import io.reservoir.spark.internal.job.files.Listing;
+import io.reservoir.spark.internal.sql.sparse.pages.FileBytes;
 import java.io.ByteArrayInputStream;
 import java.io.ByteArrayOutputStream;
 import java.io.FileNotFoundException;
@@ -66,6 +67,11 @@ public final class RawView extends FilterFileSystem {
                 .formatted(
                     uri.getScheme(), Objects.toString(uri.getAuthority(), ""), uri.getPath()));
     return renamed(file, view);
+  }
+
+  @Override
+  public boolean hasPathCapability(Path view, String capability) throws IOException {
+    return capability.equals(FileBytes.IS_LOCAL) && !FileBytes.isFar(real(view), getConf());
   }
 
   @Override

@@ -13,15 +13,22 @@ import org.jspecify.annotations.Nullable;
 /**
  * Sums over all groups, and a few of them to show.
  *
+ * @param drawnRows how many rows are drawn: exactly if sizes count rows, and else about
  * @param unsolved the groups whose cuts have not been found yet
  * @param shown those that fell short or were repeated first, and else the largest
  */
 public record Figures(
-    long rows, long groups, long smallerThanK, long keysMoved, long unsolved, List<Line> shown)
+    long rows,
+    double drawnRows,
+    long groups,
+    long smallerThanK,
+    long keysMoved,
+    long unsolved,
+    List<Line> shown)
     implements Serializable {
   public static final int MOST_SHOWN = 20;
 
-  private static final Figures NONE = new Figures(0, 0, 0, 0, 0, List.of());
+  private static final Figures NONE = new Figures(0, 0, 0, 0, 0, 0, List.of());
   private static final Comparator<Line> TO_SHOW =
       Comparator.comparing((Line line) -> !line.isShort())
           .thenComparingLong(line -> -line.rows)
@@ -43,7 +50,7 @@ public record Figures(
 
   /** Returns the figures of a group that needs no search. */
   public static Figures of(Line line, boolean isSmallerThanK) {
-    return new Figures(line.rows, 1, isSmallerThanK ? 1 : 0, 0, 0, List.of(line));
+    return new Figures(line.rows, 0, 1, isSmallerThanK ? 1 : 0, 0, 0, List.of(line));
   }
 
   /** Runs a job that adds some up. They travel as bytes, which Kryo knows without being told. */
@@ -72,6 +79,7 @@ public record Figures(
     boolean isSmaller = isAsked && quota.copies() == 0 && quota.sample() < quota.k();
     return new Figures(
         group.rows.rows,
+        group.rows.rows * (quota.copies() + (double) quota.sample() / Math.max(1, quota.size())),
         1,
         isSmaller ? 1 : 0,
         group.keysMoved,
@@ -86,6 +94,7 @@ public record Figures(
                 .allMatch(line -> TO_SHOW.compare(line, shown.get(MOST_SHOWN - 1)) > 0);
     return new Figures(
         rows + other.rows,
+        drawnRows + other.drawnRows,
         groups + other.groups,
         smallerThanK + other.smallerThanK,
         keysMoved + other.keysMoved,

@@ -7,23 +7,38 @@ import io.reservoir.spark.internal.sql.value.RowLuck;
 /** Gives the rows of a partition their luck, in the same way in each pass. */
 final class Numbering {
   private final boolean byId;
-  private final long stream;
-  private final long streamApart;
-  private long rows;
-  private long rowsApart;
+  private final Stream most;
+  private final Stream apart;
+
+  /** The luck of one position after another, computed a run ahead. */
+  private static final class Stream {
+    private final long[] run = new long[Luck.RUN];
+    private final long stream;
+    private long position;
+
+    Stream(long stream) {
+      this.stream = stream;
+    }
+
+    long next() {
+      int at = (int) position & (Luck.RUN - 1);
+      if (at == 0) {
+        Luck.fill(run, stream, position);
+      }
+      position++;
+      return run[at];
+    }
+  }
 
   /** Prepares for rows that may be a micro-batch's ({@code perBatch}), or are static. */
   Numbering(Design design, boolean perBatch, int partition) {
     byId = design.byId;
-    stream = RowLuck.stream(design.seed, perBatch, partition);
-    streamApart = RowLuck.stream(Luck.stream(design.seed), perBatch, partition);
+    most = new Stream(RowLuck.stream(design.seed, perBatch, partition));
+    apart = new Stream(RowLuck.stream(Luck.stream(design.seed), perBatch, partition));
   }
 
   /** Returns the next row's luck. A row that cannot be drawn takes a number too. */
   long next(long id, boolean isApart) {
-    if (byId) {
-      return id;
-    }
-    return isApart ? Luck.at(streamApart, rowsApart++) : Luck.at(stream, rows++);
+    return byId ? id : (isApart ? apart : most).next();
   }
 }

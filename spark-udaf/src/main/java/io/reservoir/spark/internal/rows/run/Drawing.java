@@ -10,6 +10,7 @@ import io.reservoir.spark.internal.rows.request.Choice;
 import io.reservoir.spark.internal.rows.request.Design;
 import io.reservoir.spark.internal.rows.request.Roles;
 import io.reservoir.spark.internal.sql.plan.MicroBatches;
+import io.reservoir.spark.internal.sql.sparse.Outcome;
 import io.reservoir.spark.internal.sql.value.ValueLuck;
 import java.util.List;
 import java.util.Map;
@@ -70,6 +71,14 @@ public final class Drawing {
   /** Returns the plan that has given its rows for good, if one has. */
   public Optional<SparkPlan> heldPlan() {
     return Optional.ofNullable(state).map(State::source);
+  }
+
+  /**
+   * Returns whether the rows were read sparsely the last time, if they come from passes over the
+   * input.
+   */
+  public Optional<Outcome> outcome() {
+    return Optional.ofNullable(state).map(State::passes).map(passes -> passes.outcome);
   }
 
   /** Draws, unless that has been done. Returns the cuts if this call has found some. */

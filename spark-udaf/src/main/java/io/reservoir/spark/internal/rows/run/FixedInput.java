@@ -80,12 +80,20 @@ final class FixedInput {
   }
 
   /** Reads what some columns need, and runs some steps on them that the optimizer does not see. */
-  synchronized JavaRDD<InternalRow> read(
+  JavaRDD<InternalRow> read(
       List<? extends NamedExpression> columns, UnaryOperator<LogicalPlan> steps) {
-    LogicalPlan narrow =
-        IcebergScan.narrowAll(
-            spark.sessionState().optimizer().execute(new Project(Scala.seq(columns), plan)));
-    RDD<InternalRow> rows = SparkLine.prepare(spark, steps.apply(narrow)).execute();
+    return run(steps.apply(narrow(columns)));
+  }
+
+  /** Returns an optimized plan of some columns. */
+  LogicalPlan narrow(List<? extends NamedExpression> columns) {
+    return IcebergScan.narrowAll(
+        spark.sessionState().optimizer().execute(new Project(Scala.seq(columns), plan)));
+  }
+
+  /** Runs a plan that was made from one of {@link #narrow}, as it stands. */
+  synchronized JavaRDD<InternalRow> run(LogicalPlan steps) {
+    RDD<InternalRow> rows = SparkLine.prepare(spark, steps).execute();
     if (Trees.find(plan, LogicalRelation.class).isEmpty()) {
       return rows.toJavaRDD();
     } else if (files == null) {

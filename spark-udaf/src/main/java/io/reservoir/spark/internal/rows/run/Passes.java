@@ -10,6 +10,8 @@ import io.reservoir.spark.internal.rows.cuts.Visitor;
 import io.reservoir.spark.internal.rows.request.Choice;
 import io.reservoir.spark.internal.rows.request.Design;
 import io.reservoir.spark.internal.rows.request.Roles;
+import io.reservoir.spark.internal.sql.sparse.Outcome;
+import io.reservoir.spark.internal.sql.sparse.SparseRows;
 import io.reservoir.spark.internal.sql.value.ValueLuck;
 import java.util.ArrayList;
 import java.util.Iterator;
@@ -35,7 +37,9 @@ import org.jspecify.annotations.Nullable;
 final class Passes {
   final Cutting cutting;
 
+  final Outcome outcome = new Outcome();
   private final FixedInput input;
+  private final Design design;
 
   private final List<Alias> keys;
 
@@ -91,6 +95,7 @@ final class Passes {
       boolean keepsKeys,
       @Nullable JavaRDD<InternalRow> shares) {
     this.input = input;
+    this.design = design;
 
     keys =
         Stream.of(own.group, own.id, own.weight, own.stated)
@@ -113,10 +118,33 @@ final class Passes {
    */
   JavaRDD<InternalRow> label(
       List<Attribute> columns, List<Mark> marks, @Nullable List<String> parts, boolean moves) {
-    Visit.Slot slot = new Visit.Slot();
     List<Alias> named = columns.stream().map(column -> Trees.alias(column, "column")).toList();
-    List<NamedExpression> result = new ArrayList<>();
-    named.forEach(column -> result.add(column.toAttribute()));
+    boolean hasRest =
+        parts == null
+            ? design.has(Choice.REST)
+            : design.has(Choice.REST)
+                && parts.contains(design.parts().get(design.parts().size() - 1));
+    return SparseRows.of(
+        new SparseRows.Request(
+            input.narrow(Scala.concat(named, keys)),
+            named.stream().map(Alias::toAttribute).toList(),
+            keys.stream().map(Alias::toAttribute).toList(),
+            marks.stream().map(mark -> mark.type).toList(),
+            hasRest ? (double) cutting.figures.rows() : cutting.figures.drawnRows(),
+            cutting.passes + 1),
+        (rows, own) -> label(rows, own, marks, parts, moves),
+        outcome,
+        input.spark.sparkContext());
+  }
+
+  private JavaRDD<InternalRow> label(
+      LogicalPlan read,
+      List<? extends NamedExpression> columns,
+      List<Mark> marks,
+      @Nullable List<String> parts,
+      boolean moves) {
+    Visit.Slot slot = new Visit.Slot();
+    List<NamedExpression> result = new ArrayList<>(columns);
     for (Mark mark : marks) {
       Expression value =
           switch (mark) {
@@ -128,9 +156,7 @@ final class Passes {
       result.add(Trees.alias(value, mark.name()));
     }
     JavaRDD<InternalRow> rows =
-        input.read(
-            Scala.concat(named, keys),
-            read -> new Project(Scala.seq(result), visiting(read, slot, parts)));
+        input.run(new Project(Scala.seq(result), visiting(read, slot, parts)));
     int firstMark = columns.size();
     return cutting.label(
         rows,

@@ -52,4 +52,8 @@ public record SampleSpec(
   public SampleSpec withSeed(long newSeed, Seeding newSeeding) {
     return new SampleSpec(result, k, newSeed, newSeeding, weighted, byId);
   }
+
+  public SampleSpec withK(int newK) {
+    return new SampleSpec(result, newK, seed, seeding, weighted, byId);
+  }
 }

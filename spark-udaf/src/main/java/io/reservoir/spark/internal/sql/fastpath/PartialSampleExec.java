@@ -24,6 +24,7 @@ import org.apache.spark.sql.catalyst.expressions.codegen.CodegenContext;
 import org.apache.spark.sql.catalyst.expressions.codegen.ExprCode;
 import org.apache.spark.sql.catalyst.plans.physical.Partitioning;
 import org.apache.spark.sql.catalyst.plans.physical.UnknownPartitioning;
+import org.apache.spark.sql.catalyst.trees.TreeNodeTag;
 import org.apache.spark.sql.execution.CodegenSupport;
 import org.apache.spark.sql.execution.SparkPlan;
 import org.apache.spark.sql.execution.aggregate.BaseAggregateExec;
@@ -51,6 +52,8 @@ public final class PartialSampleExec extends PartialAggregateExec implements Cod
 
   /** The field that all tables of a generated class share: the one whose input is running. */
   private static final String FILLING = "reservoirFilling";
+
+  private static final TreeNodeTag<String> NOTE = new TreeNodeTag<>("reservoir.note");
 
   private final List<Expression> keys;
   private final List<Expression> calls;
@@ -97,6 +100,12 @@ public final class PartialSampleExec extends PartialAggregateExec implements Cod
         Scala.seq(keys), Scala.seq(calls), plain.output(), plain.children().head());
   }
 
+  /** Has plans show a remark on this step, also after it has been copied. */
+  public PartialSampleExec noting(String note) {
+    setTagValue(NOTE, ", " + note);
+    return this;
+  }
+
   public List<Expression> calls() {
     return calls;
   }
@@ -104,6 +113,17 @@ public final class PartialSampleExec extends PartialAggregateExec implements Cod
   @Override
   public RDD<InternalRow> doExecute() {
     PartialStep step = step();
+    BatchStep batches = BatchStep.of(keys, calls, child);
+    if (batches != null) {
+      return Objects.requireNonNull(BatchStep.scanBelow(child))
+          .executeColumnar()
+          .toJavaRDD()
+          .<InternalRow>mapPartitionsWithIndex(
+              (partition, own) -> new BatchSampling(batches, step.newTable(), partition, own),
+              false)
+          .rdd()
+          .retag(InternalRow.class);
+    }
     return child
         .execute()
         .mapPartitions(
@@ -204,7 +224,7 @@ public final class PartialSampleExec extends PartialAggregateExec implements Cod
 
   @Override
   public boolean supportCodegen() {
-    return calls.size() <= MOST_GENERATED_CALLS;
+    return calls.size() <= MOST_GENERATED_CALLS && BatchStep.of(keys, calls, child) == null;
   }
 
   /** The input must pause for a full table, even below a parent that never pauses. */
@@ -273,7 +293,18 @@ public final class PartialSampleExec extends PartialAggregateExec implements Cod
 
   @Override
   public String simpleString(int maxFields) {
-    return nodeName() + "(keys=" + keys + ", functions=" + calls + ")";
+    return nodeName()
+        + "(keys="
+        + keys
+        + ", functions="
+        + calls
+        + ")"
+        + getTagValue(NOTE).getOrElse(() -> "");
+  }
+
+  @Override
+  public String verboseStringWithOperatorId() {
+    return "\n" + formattedNodeName() + "\nArguments: " + simpleString(0) + "\n";
   }
 
   @Override

@@ -32,10 +32,10 @@ public final class SampleCall extends JavaExpression {
     this.spec = spec;
   }
 
-  /** Returns the same call of another value, under another filter. */
-  public SampleCall with(Expression value, Expression filter) {
+  /** Returns the same call with other constants, of another value and under another filter. */
+  public SampleCall with(SampleSpec constants, Expression value, Expression filter) {
     return new SampleCall(
-        spec, Scala.concat(List.of(filter, value), inputs.subList(2, inputs.size())));
+        constants, Scala.concat(List.of(filter, value), inputs.subList(2, inputs.size())));
   }
 
   public Expression filter() {

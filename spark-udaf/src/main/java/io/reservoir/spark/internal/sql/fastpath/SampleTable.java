@@ -123,12 +123,12 @@ public final class SampleTable {
 
   /** Counts an unweighted row, and returns whether to {@link #offer} it. */
   public boolean admits(int record, int sample, long luck) {
-    return luck <= countAndGetGate(record, sample);
+    return luck <= countAndGetGate(record, sample, 1);
   }
 
   /** Counts a weighted row, and returns whether to {@link #offer} it. */
   public boolean admits(int record, int sample, long luck, double weight) {
-    return KeyedReservoir.mayAdmit(countAndGetGate(record, sample), luck, weight);
+    return KeyedReservoir.mayAdmit(countAndGetGate(record, sample, 1), luck, weight);
   }
 
   /** Offers the only field of {@code value} to a group's reservoir, with the next batch. */
@@ -211,8 +211,13 @@ public final class SampleTable {
     }
   }
 
-  private long countAndGetGate(int record, int sample) {
-    words[record + sampleWords * sample + COUNT]++;
+  /** Returns a number that changes whenever the records of a filling table move. */
+  int capacity() {
+    return words.length;
+  }
+
+  long countAndGetGate(int record, int sample, int rows) {
+    words[record + sampleWords * sample + COUNT] += rows;
     return words[record + sampleWords * sample + GATE];
   }
 

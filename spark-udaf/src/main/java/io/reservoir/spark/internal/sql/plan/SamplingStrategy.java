@@ -33,7 +33,6 @@ import org.apache.spark.sql.execution.PlanLater;
 import org.apache.spark.sql.execution.ProjectExec;
 import org.apache.spark.sql.execution.SparkPlan;
 import org.apache.spark.sql.execution.SparkStrategy;
-import org.apache.spark.sql.execution.aggregate.BaseAggregateExec;
 import org.apache.spark.sql.execution.datasources.HadoopFsRelation;
 import org.apache.spark.sql.execution.datasources.LogicalRelation;
 import org.apache.spark.sql.internal.SQLConf;
@@ -81,8 +80,15 @@ public final class SamplingStrategy extends SparkStrategy {
               physical,
               node ->
                   PartialSampleExec.replacing(node) instanceof PartialSampleExec fast
-                      ? sparse(fast, plan.children().head(), numbering)
+                      ? SparsePlanner.around(
+                          fast,
+                          plan.children().head(),
+                          numbering.columns(),
+                          rows -> numbersRows(rows) ? planNow(rows) : planLater(rows))
                       : node);
+    }
+    if (plan instanceof Aggregate && !physical.exists(PartialSampleExec.class::isInstance)) {
+      SparsePlanner.explainScanOf(plan.children().head());
     }
     return Scala.seq(List.of(physical));
   }
@@ -109,17 +115,6 @@ public final class SamplingStrategy extends SparkStrategy {
                         || (later.plan() instanceof Expand copies && numbersRows(copies.child())))
                 ? planNow(later.plan())
                 : node);
-  }
-
-  /** Only the step that reads the rows can pick among them, and not a later one for DISTINCT. */
-  private SparkPlan sparse(PartialSampleExec fast, LogicalPlan input, RowNumbering numbering) {
-    return fast.child().exists(BaseAggregateExec.class::isInstance)
-        ? fast
-        : SparsePlanner.around(
-            fast,
-            input,
-            numbering.columns(),
-            rows -> numbersRows(rows) ? planNow(rows) : planLater(rows));
   }
 
   private static boolean numbersRows(LogicalPlan plan) {

@@ -1,20 +1,14 @@
 package io.reservoir.spark.internal.sql.sparse;
 
 import io.reservoir.core.internal.KeyedReservoir;
-import io.reservoir.spark.internal.catalyst.Lanes;
-import io.reservoir.spark.internal.catalyst.Scala;
 import io.reservoir.spark.internal.catalyst.Steps;
+import io.reservoir.spark.internal.sql.sparse.table.Unfit;
 import io.reservoir.spark.internal.sql.value.Items;
-import java.io.Closeable;
-import java.io.IOException;
 import java.io.Serializable;
-import java.io.UncheckedIOException;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.Collections;
-import java.util.Comparator;
 import java.util.Iterator;
-import java.util.LinkedHashMap;
 import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Map;
@@ -22,98 +16,173 @@ import java.util.Objects;
 import java.util.Set;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
-import org.apache.hadoop.conf.Configuration;
-import org.apache.spark.TaskContext;
+import org.apache.spark.HashPartitioner;
+import org.apache.spark.SparkContext;
 import org.apache.spark.api.java.JavaPairRDD;
-import org.apache.spark.api.java.JavaRDD;
 import org.apache.spark.api.java.JavaSparkContext;
-import org.apache.spark.broadcast.Broadcast;
 import org.apache.spark.rdd.RDD;
 import org.apache.spark.sql.catalyst.InternalRow;
-import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.expressions.GenericInternalRow;
 import org.apache.spark.sql.catalyst.expressions.UnsafeProjection;
 import org.apache.spark.sql.catalyst.expressions.UnsafeRow;
-import org.apache.spark.sql.execution.datasources.PartitionedFile;
-import org.apache.spark.util.LongAccumulator;
-import org.apache.spark.util.SerializableConfiguration;
-import org.apache.spark.util.Utils;
+import org.apache.spark.util.CollectionAccumulator;
 import org.jspecify.annotations.Nullable;
-import scala.Function1;
 import scala.Tuple2;
 
 /**
- * Reads the winners' values on the executors, and puts them in the place of their addresses.
- *
- * @param open Spark's reader of the columns that the values need
- * @param values each sample's value, bound to that reader's rows
+ * Reads the winners' values on the executors, and puts them in the place of their tickets. A sample
+ * skips NULLs. Where a winner's value turns out to be one, a further round fetches the next in
+ * line.
  */
-record Fetch(
-    Function1<PartitionedFile, scala.collection.Iterator<InternalRow>> open,
-    Broadcast<SerializableConfiguration> hadoop,
-    List<Expression> values,
-    Layout layout,
-    Counters counters)
-    implements Serializable {
+final class Fetch {
+  private final Tables tables;
+  private final Layout layout;
+  private final JavaSparkContext spark;
+  private final Errand.Counters counters;
+  private final int mostTasks;
+
+  /** The numbers of the group, the sample and the entry of each NULL. */
+  private final CollectionAccumulator<List<Integer>> nulls;
+
+  private record Value(int sample, int entry, UnsafeRow value) implements Serializable {}
+
+  /** The tickets of one group's sample, luckiest first, and how many of them have been fetched. */
+  private static final class Line {
+    final KeyedReservoir<byte[]> tickets;
+    final Layout.State of;
+    int fetched;
+
+    Line(UnsafeRow group, Layout.State of) {
+      this.tickets = Picked.state(group, of.at(), of);
+      this.of = of;
+    }
+
+    /** Returns how many are to have been fetched after the next round. */
+    int next(long nulls) throws Unfit {
+      long wanted = of.winnersOf(tickets);
+      if (nulls == 0) {
+        return (int) Math.min(wanted, tickets.size());
+      }
+      Unfit.when(!of.hasSpares(), "a file's statistics deny a NULL that it has");
+      long lacking = wanted - (fetched - nulls);
+      Unfit.when(lacking > 0 && fetched == tickets.k(), "most of the sampled values are NULL");
+      return (int)
+          Math.min(
+              tickets.size(),
+              fetched
+                  + (lacking > 0 ? 4 + 2 * lacking * fetched / Math.max(1, fetched - nulls) : 0));
+    }
+  }
+
+  Fetch(Tables tables, Layout layout, SparkContext spark, Errand.Counters counters) {
+    this.tables = tables;
+    this.layout = layout;
+    this.spark = JavaSparkContext.fromSparkContext(spark);
+    this.counters = counters;
+    mostTasks = 4 * spark.defaultParallelism();
+    nulls = spark.collectionAccumulator();
+  }
 
   /**
-   * What the tasks have read.
-   *
-   * @param nulls the winners that have no value, though their file's statistics deny that
+   * Fetches now, and returns the rows of the partial step: one for each group. A shuffle keeps what
+   * was found.
    */
-  record Counters(LongAccumulator bytesRead, LongAccumulator pagesRead, LongAccumulator nulls)
-      implements Serializable {}
-
-  /** A row that a group's sample needs. */
-  private record Need(int group, int sample, int entry, Address address) implements Serializable {}
-
-  /** The needs in one file, in the order of its rows. */
-  private record Errand(PartitionedFile file, List<Need> needs) implements Serializable {}
-
-  private record Found(int sample, int entry, UnsafeRow value) implements Serializable {}
-
-  /** Returns the rows of the partial step: one for each group. */
-  RDD<InternalRow> run(
-      List<UnsafeRow> groups,
-      Map<Long, PartitionedFile> files,
-      int mostTasks,
-      JavaSparkContext spark) {
-    List<Errand> errands = errands(groups, files, mostTasks);
-    int tasks = Math.max(1, Math.min(errands.size(), mostTasks));
-    int reducers = Math.min(tasks, groups.size());
-    JavaPairRDD<Integer, byte[]> found =
-        numbers(tasks, spark)
-            .flatMapToPair(
-                task -> {
-                  List<UnsafeProjection> toValues =
-                      values.stream()
-                          .map(value -> UnsafeProjection.create(Scala.seq(List.of(value))))
-                          .toList();
-                  return readAll(
-                          IntStream.iterate(task, i -> i < errands.size(), i -> i + tasks)
-                              .mapToObj(errands::get)
-                              .toList(),
-                          toValues)
-                      .iterator();
-                });
-    JavaPairRDD<Integer, Iterable<byte[]>> byGroup = found.groupByKey(reducers);
-    // Fetches now, so that the counters are complete. The shuffle keeps what was found.
-    byGroup
-        .mapPartitions(any -> Collections.<Integer>emptyIterator())
-        .collectPartitions(new int[] {0});
-    return byGroup
+  RDD<InternalRow> run(List<UnsafeRow> groups) throws Unfit {
+    if (groups.isEmpty()) {
+      return spark.<InternalRow>emptyRDD().rdd();
+    }
+    List<List<Line>> lines =
+        groups.stream()
+            .map(group -> layout.states().stream().map(of -> new Line(group, of)).toList())
+            .toList();
+    HashPartitioner reducers = new HashPartitioner(Math.min(mostTasks, groups.size()));
+    JavaPairRDD<Integer, byte[]> found = round(needs(lines), reducers);
+    for (List<Errand.Need> more = needs(lines); !more.isEmpty(); more = needs(lines)) {
+      found = found.union(round(more, reducers));
+    }
+    Layout own = layout;
+    int count = reducers.numPartitions();
+    return found
+        .groupByKey(reducers)
         .mapPartitionsWithIndex(
-            (partition, own) ->
+            (partition, values) ->
                 assemble(
+                    own,
                     groups,
-                    IntStream.iterate(partition, i -> i < groups.size(), i -> i + reducers),
-                    own),
+                    IntStream.iterate(partition, i -> i < groups.size(), i -> i + count),
+                    values),
             false)
         .rdd();
   }
 
+  private List<Errand.Need> needs(List<List<Line>> lines) throws Unfit {
+    // A task that has run twice has told its NULLs twice.
+    Map<List<Integer>, Long> lacking =
+        nulls.value().stream()
+            .distinct()
+            .collect(Collectors.groupingBy(each -> each.subList(0, 2), Collectors.counting()));
+    List<Errand.Need> needs = new ArrayList<>();
+    for (int group = 0; group < lines.size(); group++) {
+      for (int sample = 0; sample < layout.states().size(); sample++) {
+        Line line = lines.get(group).get(sample);
+        for (int end = line.next(lacking.getOrDefault(List.of(group, sample), 0L));
+            line.fetched < end;
+            line.fetched++) {
+          needs.add(
+              new Errand.Need(
+                  Objects.requireNonNull(line.tickets.item(line.fetched)),
+                  sample,
+                  group,
+                  line.fetched));
+        }
+      }
+    }
+    return needs;
+  }
+
+  /** A file with much of the work is shared among tasks. */
+  private JavaPairRDD<Integer, byte[]> round(List<Errand.Need> needs, HashPartitioner reducers) {
+    List<Errand> errands = Errand.of(needs, tables, Math.max(16, needs.size() / mostTasks));
+    int tasks = Math.max(1, Math.min(errands.size(), mostTasks));
+    List<List<Errand>> shares =
+        IntStream.range(0, tasks)
+            .mapToObj(
+                task ->
+                    IntStream.iterate(task, i -> i < errands.size(), i -> i + tasks)
+                        .mapToObj(errands::get)
+                        .toList())
+            .toList();
+    Sources sources = tables.sources;
+    Errand.Counters read = counters;
+    CollectionAccumulator<List<Integer>> missing = nulls;
+    JavaPairRDD<Integer, byte[]> found =
+        Parcels.spread(shares, spark.sc())
+            .flatMapToPair(
+                share -> {
+                  List<Tuple2<Integer, byte[]>> values = new ArrayList<>();
+                  for (Errand.Found each : Errand.run(Parcels.open(share), sources, read)) {
+                    Errand.Need need = each.need();
+                    if (each.values().isNullAt(0)) {
+                      missing.add(List.of(need.group(), need.values(), need.entry()));
+                    } else {
+                      values.add(
+                          new Tuple2<>(
+                              need.group(),
+                              Parcels.of(new Value(need.values(), need.entry(), each.values()))));
+                    }
+                  }
+                  return values.iterator();
+                })
+            .partitionBy(reducers);
+    found
+        .mapPartitions(any -> Collections.<Integer>emptyIterator())
+        .collectPartitions(new int[] {0});
+    return found;
+  }
+
   /** Returns the rows of a reducer's groups, of which some may have no winners. */
-  private Iterator<InternalRow> assemble(
+  private static Iterator<InternalRow> assemble(
+      Layout layout,
       List<UnsafeRow> groups,
       IntStream numbers,
       Iterator<Tuple2<Integer, Iterable<byte[]>>> found) {
@@ -128,110 +197,12 @@ record Fetch(
         Tuple2<Integer, Iterable<byte[]>> next =
             found.hasNext() ? found.next() : new Tuple2<>(left.iterator().next(), List.of());
         left.remove(next._1());
-        return toUnsafe.apply(assemble(groups.get(next._1()), next._2()));
+        return toUnsafe.apply(assemble(layout, groups.get(next._1()), next._2()));
       }
     };
   }
 
-  private static JavaRDD<Integer> numbers(int tasks, JavaSparkContext spark) {
-    return spark
-        .sc()
-        .range(0, tasks, 1, tasks)
-        .toJavaRDD()
-        .map(number -> ((Long) number).intValue());
-  }
-
-  /** A file with much of the work is shared among tasks. */
-  private List<Errand> errands(
-      List<UnsafeRow> groups, Map<Long, PartitionedFile> files, int mostTasks) {
-    Map<List<Long>, List<Need>> byFile = new LinkedHashMap<>();
-    int all = 0;
-    for (int group = 0; group < groups.size(); group++) {
-      for (int sample = 0; sample < values.size(); sample++) {
-        Layout.State of = layout.states().get(sample);
-        KeyedReservoir<byte[]> state = Picked.state(groups.get(group), of.at(), of);
-        for (int entry = 0; entry < state.size(); entry++, all++) {
-          Address address = Picked.address(state, entry);
-          byFile
-              .computeIfAbsent(List.of(address.file(), address.version()), any -> new ArrayList<>())
-              .add(new Need(group, sample, entry, address));
-        }
-      }
-    }
-    int most = Math.max(16, all / mostTasks);
-    List<Errand> errands = new ArrayList<>();
-    byFile.forEach(
-        (file, needs) -> {
-          needs.sort(Comparator.comparingLong(need -> need.address.row()));
-          for (int from = 0; from < needs.size(); from += most) {
-            errands.add(
-                new Errand(
-                    Objects.requireNonNull(files.get(file.get(0))),
-                    List.copyOf(needs.subList(from, Math.min(needs.size(), from + most)))));
-          }
-        });
-    return errands;
-  }
-
-  /** Far files are read side by side. */
-  private List<Tuple2<Integer, byte[]>> readAll(
-      List<Errand> errands, List<UnsafeProjection> toValues) throws IOException {
-    boolean isFar = errands.stream().anyMatch(errand -> FileBytes.isFar(errand.file.toPath()));
-    return Lanes.map(isFar ? Lanes.USUAL : 1, errands, errand -> read(errand, toValues)).stream()
-        .flatMap(List::stream)
-        .toList();
-  }
-
-  private List<Tuple2<Integer, byte[]>> read(Errand errand, List<UnsafeProjection> toValues) {
-    TaskContext.get().killTaskIfInterrupted();
-    List<Tuple2<Integer, byte[]>> found = new ArrayList<>();
-    Configuration settings = hadoop.value().value();
-    try (OpenFile file = new OpenFile(errand.file.toPath(), settings);
-        PageFeed feed = new PageFeed(file, settings)) {
-      checkUnchanged(file.version, errand);
-      long footer = file.bytes.bytesRead; // Spark's reader reads it too.
-
-      long nulls = 0;
-      var spark = open.apply(errand.file);
-      try (Closeable unused = (Closeable) spark) {
-        Iterator<InternalRow> rows =
-            feed.only(
-                errand.needs.stream().mapToLong(need -> need.address.row()).distinct().toArray(),
-                spark);
-        InternalRow row = null;
-        long at = -1;
-        for (Need need : errand.needs) {
-          row = need.address.row() == at ? row : rows.next();
-          at = need.address.row();
-          synchronized (toValues) { // A user's function expects one thread.
-            UnsafeRow value = toValues.get(need.sample).apply(row);
-            nulls += value.isNullAt(0) ? 1 : 0;
-            found.add(
-                new Tuple2<>(
-                    need.group, Utils.serialize(new Found(need.sample, need.entry, value))));
-          }
-        }
-      }
-      synchronized (counters) {
-        counters.bytesRead.add(footer + file.bytes.bytesRead);
-        counters.pagesRead.add(feed.pagesRead);
-        counters.nulls.add(nulls);
-      }
-      return found;
-    } catch (IOException e) {
-      throw new UncheckedIOException(
-          errand.file.toPath() + " cannot be read: " + e.getMessage(), e);
-    }
-  }
-
-  private static void checkUnchanged(long version, Errand errand) {
-    if (version != errand.needs.get(0).address.version()) {
-      throw new IllegalStateException(
-          errand.file.toPath() + " has changed while it was sampled. Run the query again");
-    }
-  }
-
-  private InternalRow assemble(UnsafeRow group, Iterable<byte[]> found) {
+  private static InternalRow assemble(Layout layout, UnsafeRow group, Iterable<byte[]> found) {
     Object[] columns = new Object[layout.type().size()];
     Arrays.setAll(columns, i -> group.get(i, layout.type().apply(i).dataType()));
     List<KeyedReservoir<byte[]>> picked =
@@ -239,15 +210,21 @@ record Fetch(
     List<KeyedReservoir<byte[]>> states =
         layout.states().stream().map(of -> of.ofValues().newReservoir()).toList();
     for (int sample = 0; sample < states.size(); sample++) {
-      states.get(sample).addToCount(picked.get(sample).count());
-      if (picked.get(sample).k() != KeyedReservoir.UNKNOWN_K) {
+      // Beside spares, the pick has counted NULLs too. No result depends on that count.
+      states
+          .get(sample)
+          .addToCount(layout.states().get(sample).hasSpares() ? 0 : picked.get(sample).count());
+      if (states.get(sample).k() == KeyedReservoir.UNKNOWN_K
+          && picked.get(sample).k() != KeyedReservoir.UNKNOWN_K) {
         states.get(sample).requireK(picked.get(sample).k());
       }
     }
-    for (byte[] bytes : found) {
-      Found each = Utils.deserialize(bytes, Found.class.getClassLoader());
+    for (byte[] parcel : found) {
+      Value each = Parcels.open(parcel);
       KeyedReservoir<byte[]> from = picked.get(each.sample);
-      Items items = layout.states().get(each.sample).ofValues().items();
+      Layout.State of = layout.states().get(each.sample);
+      Items items = of.ofValues().items();
+      states.get(each.sample).addToCount(of.hasSpares() ? 1 : 0);
       states
           .get(each.sample)
           .offer(

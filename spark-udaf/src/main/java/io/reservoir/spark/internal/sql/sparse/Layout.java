@@ -1,5 +1,6 @@
 package io.reservoir.spark.internal.sql.sparse;
 
+import io.reservoir.core.internal.KeyedReservoir;
 import io.reservoir.spark.internal.catalyst.Scala;
 import io.reservoir.spark.internal.catalyst.Trees;
 import io.reservoir.spark.internal.sql.aggregate.SampleSpec;
@@ -22,7 +23,7 @@ import org.apache.spark.sql.types.StructType;
 import org.jspecify.annotations.Nullable;
 
 /**
- * The columns of a pick's rows. They are those of the scan's partial step, with states of addresses
+ * The columns of a pick's rows. They are those of the scan's partial step, with states of tickets
  * for states of values, and then for each sample by id a state of flipped addresses.
  *
  * @param merges for each column of a rider, its value for two rows side by side; else null
@@ -33,23 +34,37 @@ record Layout(int keys, StructType type, List<@Nullable Expression> merges, List
    * A column of states.
    *
    * @param flippedAt the column of the same sample's flipped addresses, or else its own
+   * @param k the sample's size, if the pick keeps more tickets than that, or else -1
    */
-  record State(int at, int flippedAt, Sampler ofAddresses, Sampler ofValues)
-      implements Serializable {}
+  record State(int at, int flippedAt, Sampler ofAddresses, Sampler ofValues, int k)
+      implements Serializable {
+    boolean hasSpares() {
+      return k >= 0;
+    }
 
-  static Layout of(int keys, List<Expression> calls, StructType type) {
+    /** Returns how many of a group's tickets win, if it has enough and no value is NULL. */
+    int winnersOf(KeyedReservoir<byte[]> tickets) {
+      return hasSpares() ? k : Math.max(tickets.k(), tickets.size());
+    }
+  }
+
+  /** Takes the scan's calls, and the pick's, which start with one for each of those. */
+  static Layout of(int keys, List<Expression> calls, List<Expression> picking, StructType type) {
     List<@Nullable Expression> merges = new ArrayList<>(Collections.nCopies(keys, null));
     List<State> states = new ArrayList<>();
     int flipped = type.size();
-    for (Expression call : calls) {
+    for (int i = 0; i < calls.size(); i++) {
+      Expression call = calls.get(i);
       if (call instanceof SampleCall sample) {
         SampleSpec spec = sample.function().spec();
+        SampleSpec ofPick = ((SampleCall) picking.get(i)).function().spec();
         states.add(
             new State(
                 merges.size(),
                 spec.byId() ? flipped++ : merges.size(),
-                new Sampler(spec, DataTypes.BinaryType),
-                sample.function().sampler()));
+                new Sampler(ofPick, DataTypes.BinaryType),
+                sample.function().sampler(),
+                ofPick.k() == spec.k() ? -1 : spec.k()));
         merges.add(null);
       } else {
         addMerges((DeclarativeAggregate) ((AggregateExpression) call).aggregateFunction(), merges);

@@ -3,6 +3,7 @@ package io.reservoir.spark.internal.sql.sparse;
 import io.reservoir.core.internal.KeyedReservoir;
 import io.reservoir.spark.internal.catalyst.Scala;
 import io.reservoir.spark.internal.sql.aggregate.Sampler;
+import io.reservoir.spark.internal.sql.sparse.table.Unfit;
 import java.io.Serializable;
 import java.util.ArrayList;
 import java.util.Arrays;
@@ -19,12 +20,10 @@ import org.apache.spark.sql.catalyst.expressions.GenericInternalRow;
 import org.apache.spark.sql.catalyst.expressions.UnsafeProjection;
 import org.apache.spark.sql.catalyst.expressions.UnsafeRow;
 import org.apache.spark.sql.types.StructType;
-import org.apache.spark.util.Utils;
 import org.jspecify.annotations.Nullable;
 
 /**
- * What some tasks of a pick have found: a row of {@link Layout} for each group. It travels as
- * bytes, which Kryo knows without being told.
+ * What some tasks of a pick have found: a row of {@link Layout} for each group.
  *
  * @param groups null if there are more than {@link #MOST_WINNERS} groups and winners
  */
@@ -32,7 +31,9 @@ record Picked(@Nullable List<UnsafeRow> groups, Survey survey) implements Serial
   /** The most that a task or the driver holds. */
   static final int MOST_WINNERS = 200_000;
 
-  /** Merges the rows of equal keys. The survey is complete once the rows have been read. */
+  static final String TOO_MANY = "there are over 200,000 groups and winners";
+
+  /** Merges the rows of equal keys. */
   static Picked of(Iterator<? extends InternalRow> rows, Layout layout, Survey survey) {
     StructType type = layout.picked();
     Map<Integer, Sampler> samplers = layout.samplers();
@@ -75,24 +76,25 @@ record Picked(@Nullable List<UnsafeRow> groups, Survey survey) implements Serial
   }
 
   /**
-   * Returns whether the winners are known for sure. Of rows that share an id, the scan keeps one by
-   * its value. The first and the last address of an id are the same only if it has one row.
+   * Returns the groups, if the winners are known for sure. Of rows that share an id, the scan keeps
+   * one by its value. The first and the last address of an id are the same only if it has one row.
    */
-  boolean isSure(Layout layout) {
-    if (groups == null || survey.inDoubt) {
-      return false;
+  List<UnsafeRow> sure(Layout layout) throws Unfit {
+    survey.sure();
+    if (groups == null) {
+      throw new Unfit(TOO_MANY);
     }
     for (Layout.State of : layout.states()) {
       for (UnsafeRow group : of.flippedAt() == of.at() ? List.<UnsafeRow>of() : groups) {
         KeyedReservoir<byte[]> first = state(group, of.at(), of);
         KeyedReservoir<byte[]> last = state(group, of.flippedAt(), of);
-        if (!IntStream.range(0, first.size())
-            .allMatch(i -> address(first, i).flipped().equals(address(last, i)))) {
-          return false;
-        }
+        Unfit.when(
+            !IntStream.range(0, first.size())
+                .allMatch(i -> address(first, i).flipped().equals(address(last, i))),
+            "an id has several rows");
       }
     }
-    return true;
+    return groups;
   }
 
   /** Returns the winners if each group had so many times its rows. */
@@ -101,22 +103,14 @@ record Picked(@Nullable List<UnsafeRow> groups, Survey survey) implements Serial
     for (UnsafeRow group : Objects.requireNonNull(groups)) {
       for (Layout.State of : layout.states()) {
         KeyedReservoir<byte[]> state = state(group, of.at(), of);
-        winners += Math.min(Math.max(state.k(), state.size()), state.count() * times);
+        winners += Math.min(of.winnersOf(state), state.count() * times);
       }
     }
     return winners;
   }
 
-  static Address address(KeyedReservoir<byte[]> state, int entry) {
+  private static Address address(KeyedReservoir<byte[]> state, int entry) {
     return Address.of(Objects.requireNonNull(state.item(entry)));
-  }
-
-  byte[] bytes() {
-    return Utils.serialize(this);
-  }
-
-  static Picked read(byte[] bytes) {
-    return Utils.deserialize(bytes, Picked.class.getClassLoader());
   }
 
   private static final class Group {

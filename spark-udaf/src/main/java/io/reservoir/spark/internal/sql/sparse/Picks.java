@@ -1,19 +1,13 @@
 package io.reservoir.spark.internal.sql.sparse;
 
 import io.reservoir.spark.internal.catalyst.Quotient;
-import io.reservoir.spark.internal.catalyst.Scala;
 import java.io.Serializable;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
-import org.apache.spark.Partition;
-import org.apache.spark.TaskContext;
 import org.apache.spark.api.java.JavaPairRDD;
 import org.apache.spark.api.java.JavaRDD;
-import org.apache.spark.rdd.RDD;
-import org.apache.spark.sql.catalyst.InternalRow;
-import org.apache.spark.sql.execution.datasources.FilePartition;
 import org.jspecify.annotations.Nullable;
 import scala.Function1;
 import scala.Tuple2;
@@ -21,59 +15,25 @@ import scala.collection.Iterator;
 import scala.reflect.ClassTag;
 import scala.runtime.BoxedUnit;
 
-/** One {@link Picked}, as bytes, for each partition of a pick. */
-final class Picks extends RDD<byte[]> {
-  private static final long serialVersionUID = 1;
-
+/** Merges what the tasks of a pick have found. */
+final class Picks {
   /** The most results that the driver takes, or one task merges. */
   private static final int MOST_AT_ONCE = 200;
 
-  private final RDD<InternalRow> rows;
-  private final Layout layout;
-  private final Survey survey;
-  private final long rowsToLookAt;
-
-  Picks(RDD<InternalRow> rows, Layout layout, Survey survey, long rowsToLookAt) {
-    super(rows, ClassTag.apply(byte[].class));
-    this.rows = rows;
-    this.layout = layout;
-    this.survey = survey;
-    this.rowsToLookAt = rowsToLookAt;
-  }
-
-  @Override
-  public Partition[] getPartitions() {
-    return rows.partitions();
-  }
-
-  @Override
-  public Iterator<byte[]> compute(Partition partition, TaskContext task) {
-    boolean readsAll = rowsToLookAt == Long.MAX_VALUE;
-    try (FootersAhead footers =
-        new FootersAhead(
-            readsAll && partition instanceof FilePartition own
-                ? List.of(own.files())
-                : List.of())) {
-      survey.footers = footers;
-      survey.rowsToLookAt = rowsToLookAt;
-      return Scala.seq(
-              List.of(
-                  Picked.of(rows.toJavaRDD().iterator(partition, task), layout, survey).bytes()))
-          .iterator();
-    }
-  }
+  private Picks() {}
 
   /**
    * Runs the pick, and merges its results in the order of their partitions, as the scan's last step
    * does. That order decides {@code first}, {@code last} and the rounding of sums.
    */
-  Picked merged() {
-    JavaRDD<byte[]> results = toJavaRDD();
+  static Picked merged(JavaRDD<byte[]> picks, Layout layout) {
+    JavaRDD<byte[]> results = picks;
     while (results.getNumPartitions() > MOST_AT_ONCE) {
       results = mergingNeighbours(results, layout);
     }
     InOrder all = new InOrder(layout);
-    context()
+    results
+        .context()
         .runJob(
             results.rdd(),
             (Function1<Iterator<byte[]>, byte[]> & Serializable) Iterator::next,
@@ -100,7 +60,7 @@ final class Picks extends RDD<byte[]> {
               for (int i = 0; sorted.hasNext(); i++) {
                 some.add(i, sorted.next());
               }
-              return List.of(some.result().bytes()).iterator();
+              return List.of(Parcels.of(some.result())).iterator();
             });
   }
 
@@ -118,7 +78,7 @@ final class Picks extends RDD<byte[]> {
     synchronized void add(int number, byte[] result) {
       early.put(number, result);
       while (early.containsKey(next)) {
-        Picked one = Picked.read(early.remove(next++));
+        Picked one = Parcels.open(Objects.requireNonNull(early.remove(next++)));
         merged = merged == null ? one : merged.plus(one, layout);
       }
     }

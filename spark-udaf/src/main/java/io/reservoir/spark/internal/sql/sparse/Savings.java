@@ -14,11 +14,9 @@ public final class Savings {
 
   /** Returns the share of a scan's bytes that a plan has read, if it was sparse. */
   public static OptionalDouble shareRead(SparkPlan plan) {
-    List<SparseSampleExec> steps = stepsIn(plan);
-    double read = steps.stream().mapToLong(step -> step.metrics().apply("bytesRead").value()).sum();
-    double skipped =
-        steps.stream().mapToLong(step -> step.metrics().apply("bytesSkipped").value()).sum();
-    return read == 0 ? OptionalDouble.empty() : OptionalDouble.of(read / (read + skipped));
+    return stepsIn(plan).stream()
+        .flatMapToDouble(step -> step.outcome().shareRead().stream())
+        .average();
   }
 
   /** Returns the sparse steps of a plan, also inside its adaptive stages. */

@@ -3,34 +3,33 @@ package io.reservoir.spark.internal.sql.sparse;
 import io.reservoir.spark.internal.catalyst.CaseClass;
 import io.reservoir.spark.internal.catalyst.Scala;
 import io.reservoir.spark.internal.catalyst.Trees;
+import io.reservoir.spark.internal.sql.fastpath.PartialSampleExec;
+import io.reservoir.spark.internal.sql.sparse.table.Unfit;
 import java.util.Arrays;
-import java.util.HashMap;
+import java.util.Collections;
 import java.util.List;
 import java.util.Locale;
 import java.util.Map;
 import java.util.Objects;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
-import java.util.stream.Stream;
+import org.apache.spark.Partition;
 import org.apache.spark.api.java.JavaRDD;
-import org.apache.spark.api.java.JavaSparkContext;
 import org.apache.spark.rdd.RDD;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.expressions.UnsafeRow;
 import org.apache.spark.sql.execution.FileSourceScanExec;
+import org.apache.spark.sql.execution.LocalLimitExec;
 import org.apache.spark.sql.execution.SQLExecution;
 import org.apache.spark.sql.execution.SparkPlan;
-import org.apache.spark.sql.execution.datasources.FilePartition;
-import org.apache.spark.sql.execution.datasources.FileScanRDD;
-import org.apache.spark.sql.execution.datasources.PartitionedFile;
 import org.apache.spark.sql.execution.metric.SQLMetric;
 import org.apache.spark.sql.execution.metric.SQLMetrics;
 import org.jspecify.annotations.Nullable;
 import scala.collection.immutable.Seq;
 
 /**
- * The partial step of an aggregation over Parquet that picks first and then fetches. A row's luck
+ * The partial step of an aggregation over a table that picks first and then fetches. A row's luck
  * does not depend on its value, so its first child can find the winners from the other columns. It
  * runs its second child, the ordinary scan, where that costs less or anything is in doubt.
  */
@@ -38,19 +37,38 @@ public final class SparseSampleExec extends SparkPlan implements CaseClass {
   private static final long serialVersionUID = 1;
   private static final int ROWS_OF_A_PROBE = 50_000;
 
-  /** Picking takes time for each row too, so the cost must fall well below a scan's. */
-  private static final double WORTHWHILE = 0.4;
-
   private static final List<String> METRICS =
       List.of("bytesRead", "bytesSkipped", "pagesRead", "pagesSkipped", "winners");
 
-  private final transient SparsePlanner.Work work;
+  private final transient Work work;
   private final SparkPlan pick;
   private final SparkPlan scan;
   private transient @Nullable Map<String, SQLMetric> counters;
 
+  /**
+   * What the node does beside running its children. It is no case class, which Spark would look
+   * into.
+   */
+  public static final class Work {
+    private final Route route;
+    private final Layout layout;
+    private final long leastWinners;
+    private final Outcome outcome = new Outcome();
+
+    Work(Route route, Layout layout, long leastWinners) {
+      this.route = route;
+      this.layout = layout;
+      this.leastWinners = leastWinners;
+    }
+
+    @Override
+    public String toString() {
+      return "fetches " + route.fetchedNames() + outcome;
+    }
+  }
+
   /** Called by Spark, to copy the node. */
-  public SparseSampleExec(SparsePlanner.Work work, SparkPlan pick, SparkPlan scan) {
+  public SparseSampleExec(Work work, SparkPlan pick, SparkPlan scan) {
     this.work = work;
     this.pick = pick;
     this.scan = scan;
@@ -58,40 +76,56 @@ public final class SparseSampleExec extends SparkPlan implements CaseClass {
 
   @Override
   public RDD<InternalRow> doExecute() {
-    JavaRDD<InternalRow> rows = pick.execute().toJavaRDD();
-    int partitions = rows.getNumPartitions();
-    if (partitions == 0 || !(work.isForced() || looksWorthwhile(rows))) {
-      return scan.execute();
-    }
-    Layout layout = work.layout();
-    Picked picked = picks(rows, Long.MAX_VALUE).merged();
-    Survey survey = picked.survey();
-    Map<Long, PartitionedFile> files = files();
-    if (!picked.isSure(layout) || files == null) {
-      return scan.execute();
-    }
-    double winners = picked.winners(layout, 1);
-    if (!work.isForced()
-        && survey.fetchCost(winners / (double) survey.rows) > 2 * WORTHWHILE * survey.scanCost()) {
-      return scan.execute();
-    }
+    return session()
+        .withActive(
+            () -> {
+              try {
+                return pickAndFetch();
+              } catch (Unfit why) {
+                work.outcome.scans(why, sparkContext());
+                return scan.execute();
+              }
+            });
+  }
 
-    List<UnsafeRow> groups = Objects.requireNonNull(picked.groups());
-    JavaSparkContext spark = JavaSparkContext.fromSparkContext(sparkContext());
-    Fetch.Counters read =
-        new Fetch.Counters(
-            sparkContext().longAccumulator(),
-            sparkContext().longAccumulator(),
-            sparkContext().longAccumulator());
-    RDD<InternalRow> result =
-        groups.isEmpty()
-            ? spark.<InternalRow>emptyRDD().rdd()
-            : work.fetch(session(), read).run(groups, files, 4 * spark.defaultParallelism(), spark);
-    if (read.nulls().value() > 0) {
-      return scan.execute();
+  public Outcome outcome() {
+    return work.outcome;
+  }
+
+  private RDD<InternalRow> pickAndFetch() throws Unfit {
+    JavaRDD<InternalRow> rows = pick.execute().toJavaRDD();
+    Tables tables =
+        work.route.open(
+            Scala.<SparkPlan>list(pick.collectLeaves()).stream()
+                .map(
+                    leaf ->
+                        leaf instanceof FileSourceScanExec files
+                            ? List.of(files.inputRDD().partitions())
+                            : List.<Partition>of())
+                .toList());
+    if (!work.route.isForced) {
+      checkCost(tables);
     }
-    counter("winners").add((long) winners);
+    Layout layout = work.layout;
+    Picked picked =
+        Picks.merged(
+            tables.surveyed(
+                rows,
+                (survey, own) ->
+                    Picked.of(
+                        survey.isInDoubt() ? Collections.emptyIterator() : own, layout, survey)),
+            layout);
+    List<UnsafeRow> groups = picked.sure(layout);
+    Survey survey = picked.survey();
+    double winners = picked.winners(layout, 1);
+    if (!work.route.isForced) {
+      Tables.checkFetchCost(survey, winners);
+    }
+    Errand.Counters read = Errand.Counters.of(sparkContext());
+    RDD<InternalRow> result = new Fetch(tables, layout, sparkContext(), read).run(groups);
     long bytes = survey.footerBytes + survey.pickBytes + read.bytesRead().value();
+    work.outcome.fetches(() -> (double) bytes / Math.max(bytes, survey.scanBytes), sparkContext());
+    counter("winners").add((long) winners);
     counter("bytesRead").add(bytes);
     counter("pagesRead").add(read.pagesRead().value());
     counter("bytesSkipped").add(Math.max(0, survey.scanBytes - bytes));
@@ -103,69 +137,45 @@ public final class SparseSampleExec extends SparkPlan implements CaseClass {
     return result;
   }
 
-  /** Looks at the first rows of two partitions, for the files' pages and the number of groups. */
-  private boolean looksWorthwhile(JavaRDD<InternalRow> rows) {
-    if (bytesInAll() < SparsePlanner.LEAST_BYTES) { // A metastore may not have known the size.
-      return false;
+  /**
+   * Looks at a few footers for the files' pages, and at the first rows of two partitions for the
+   * number of groups.
+   */
+  private void checkCost(Tables tables) throws Unfit {
+    Survey glance = tables.glance();
+    tables.checkCost(glance, (double) work.leastWinners);
+    Layout layout = work.layout;
+    if (layout.keys() == 0 && work.leastWinners > 0) {
+      return;
     }
-    int partitions = rows.getNumPartitions();
+    JavaRDD<InternalRow> first =
+        Trees.find(pick, PartialSampleExec.class)
+            .get(0)
+            .mapChildren(rows -> new LocalLimitExec(ROWS_OF_A_PROBE, rows))
+            .execute()
+            .toJavaRDD();
+    int partitions = first.getNumPartitions();
     List<Picked> probes =
         Arrays.stream(
-                picks(rows, ROWS_OF_A_PROBE)
-                    .toJavaRDD()
+                first
+                    .mapPartitions(
+                        rows ->
+                            List.of(Parcels.of(Picked.of(rows, layout, new Survey()))).iterator())
                     .collectPartitions(IntStream.of(0, partitions / 2).distinct().toArray()))
-            .map(one -> Picked.read(one.get(0)))
+            .map(one -> Parcels.<Picked>open(one.get(0)))
             .toList();
-    int apart =
-        probes.stream().mapToInt(probe -> probe.groups() == null ? 0 : probe.groups().size()).sum();
-    Picked both = probes.stream().reduce((a, b) -> a.plus(b, work.layout())).orElseThrow();
-    Survey survey = both.survey();
-    if (!both.isSure(work.layout())) {
-      return false;
-    } else if (survey.rows == 0) {
-      return true;
+    int apart = 0;
+    for (Picked probe : probes) {
+      apart += probe.sure(layout).size();
     }
-    double rowsInAll = (double) survey.rows / survey.fileBytes * bytesInAll();
+    Picked both = probes.stream().reduce((a, b) -> a.plus(b, layout)).orElseThrow();
+    boolean hasOwnGroups = both.sure(layout).size() == apart && layout.keys() > 0;
     double winners =
         Math.max(
-            (double) work.leastWinners(),
-            both.winners(work.layout(), rowsInAll / Math.max(1, survey.rowsLookedAt)));
-    if (work.layout().keys() > 0 && Objects.requireNonNull(both.groups()).size() == apart) {
-      winners *=
-          (double) partitions / probes.size(); // Each partition seems to have its own groups.
-    }
-    return winners < Picked.MOST_WINNERS
-        && survey.pickCost() + survey.fetchCost(winners / rowsInAll)
-            < WORTHWHILE * survey.scanCost();
-  }
-
-  private Picks picks(JavaRDD<InternalRow> rows, long rowsToLookAt) {
-    return new Picks(rows.rdd(), work.layout(), work.format().survey, rowsToLookAt);
-  }
-
-  private Stream<PartitionedFile> slices() {
-    FileScanRDD files = (FileScanRDD) Trees.find(pick, FileSourceScanExec.class).get(0).inputRDD();
-    return Scala.<FilePartition>list(files.filePartitions()).stream()
-        .flatMap(partition -> Arrays.stream(partition.files()));
-  }
-
-  private long bytesInAll() {
-    return slices().mapToLong(PartitionedFile::length).sum();
-  }
-
-  /** Returns the files by their hashes, unless one stands for two, or for two folders' values. */
-  private @Nullable Map<Long, PartitionedFile> files() {
-    Map<Long, PartitionedFile> files = new HashMap<>();
-    boolean apart =
-        slices()
-            .allMatch(
-                slice -> {
-                  PartitionedFile known =
-                      files.computeIfAbsent(Address.fileOf(slice), any -> slice);
-                  return known.filePath().equals(slice.filePath())
-                      && known.partitionValues().equals(slice.partitionValues());
-                });
-    return apart ? files : null;
+            (double) work.leastWinners,
+            both.winners(
+                layout, Math.max(1, tables.rowsBy(glance) / ROWS_OF_A_PROBE / probes.size())));
+    tables.checkCost(glance, hasOwnGroups ? winners * partitions / probes.size() : winners);
   }
 
   @Override
@@ -225,10 +235,7 @@ public final class SparseSampleExec extends SparkPlan implements CaseClass {
 
   @Override
   public String simpleString(int maxFields) {
-    return nodeName()
-        + "(picks by the first child and fetches "
-        + work.fetched()
-        + ", or else scans by the second)";
+    return nodeName() + "(picks by the first child or scans by the second), " + work;
   }
 
   @Override

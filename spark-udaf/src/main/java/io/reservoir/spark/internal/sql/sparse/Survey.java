@@ -1,8 +1,12 @@
 package io.reservoir.spark.internal.sql.sparse;
 
+import io.reservoir.spark.internal.sql.sparse.pages.FileBytes;
+import io.reservoir.spark.internal.sql.sparse.table.Footers;
+import io.reservoir.spark.internal.sql.sparse.table.Unfit;
 import java.io.Serializable;
 import java.util.Arrays;
 import java.util.List;
+import java.util.function.Predicate;
 import java.util.stream.Stream;
 import org.apache.parquet.column.EncodingStats;
 import org.apache.parquet.hadoop.metadata.ColumnChunkMetaData;
@@ -11,9 +15,6 @@ import org.jspecify.annotations.Nullable;
 /**
  * What the footers of the picked files say: their sizes, and what a fetch from them would cost.
  * Costs are in bytes, and a request to a far store counts as the bytes that take as long.
- *
- * <p>A task's reader and the code that takes its rows share one, as both come in the task's
- * closure.
  */
 final class Survey implements Serializable {
   private static final long serialVersionUID = 1;
@@ -27,16 +28,8 @@ final class Survey implements Serializable {
   /** Spark's reader asks for a file's status, its trailer and its footer. */
   private static final int REQUESTS_TO_OPEN = 3;
 
-  /** Set before a task reads. */
-  transient @Nullable FootersAhead footers;
-
-  /** Set before a task reads, to have it look at only so many rows. */
-  long rowsToLookAt = Long.MAX_VALUE;
-
-  long rowsLookedAt;
-
-  /** Whether a file is encrypted, or the pick may see NULLs other than the scan does. */
-  boolean inDoubt;
+  /** Why the files cannot be read in part, or the pick may see NULLs other than the scan does. */
+  private @Nullable String doubt;
 
   long rows;
   long fileBytes;
@@ -51,10 +44,24 @@ final class Survey implements Serializable {
   private long pickRequestCost;
   private final double[] fetchCost = new double[DENSITIES];
 
-  /** Takes a slice whose footer has been read. */
-  void addSlice(FileBytes file, int rowGroups, boolean picksColumns) {
-    footerBytes += file.bytesRead * (picksColumns ? 2 : 1);
-    if (file.isFar) {
+  void doubt(@Nullable String reason) {
+    doubt = doubt == null ? reason : doubt;
+  }
+
+  boolean isInDoubt() {
+    return doubt != null;
+  }
+
+  Survey sure() throws Unfit {
+    if (doubt != null) {
+      throw new Unfit(doubt);
+    }
+    return this;
+  }
+
+  void addSlice(Footers.Footer file, int rowGroups, boolean picksColumns) {
+    footerBytes += file.bytesRead() * (picksColumns ? 2 : 1);
+    if (file.isFar()) {
       long waits = (REQUESTS_TO_OPEN + rowGroups) * WAIT;
       scanRequestCost += waits;
       pickRequestCost += 2L * FileBytes.REQUEST + (picksColumns ? waits : 0);
@@ -67,7 +74,7 @@ final class Survey implements Serializable {
       long groupRows,
       List<ColumnChunkMetaData> picked,
       List<ColumnChunkMetaData> fetched,
-      boolean canSkip) {
+      Predicate<ColumnChunkMetaData> canSkip) {
     rows += groupRows;
     picked.forEach(chunk -> pickBytes += chunk.getTotalSize());
     Stream.concat(picked.stream(), fetched.stream())
@@ -84,7 +91,8 @@ final class Survey implements Serializable {
       int pages = pagesOf(chunk);
       scanPages += pages;
       // Without an index, each page's header would take a request of its own.
-      int parts = canSkip && (!isFar || chunk.getOffsetIndexReference() != null) ? pages : 1;
+      int parts =
+          canSkip.test(chunk) && (!isFar || chunk.getOffsetIndexReference() != null) ? pages : 1;
       long dictionary = Math.max(0, chunk.getFirstDataPageOffset() - chunk.getStartingPos());
       for (int i = 0; i < DENSITIES; i++) {
 
@@ -106,8 +114,7 @@ final class Survey implements Serializable {
   }
 
   Survey plus(Survey other) {
-    rowsLookedAt += other.rowsLookedAt;
-    inDoubt |= other.inDoubt;
+    doubt(other.doubt);
     rows += other.rows;
     fileBytes += other.fileBytes;
     footerBytes += other.footerBytes;

@@ -1,4 +1,4 @@
-/** Picks the winners of a Parquet table first, and then reads only their pages. */
+/** Picks the winners of a table first, and then reads only their pages. */
 @NullMarked
 package io.reservoir.spark.internal.sql.sparse;
 

@@ -124,7 +124,7 @@ class ClaimsTest {
   }
 
   @Test
-  void aFalseNullCountMakesItScan() throws IOException {
+  void aFalseNullCountChangesNoResult() throws IOException {
     String table =
         file(
             "IF(id % 2 = 0, string(id), NULL) AS s, IF(id > 0, string(id), NULL) AS one",
@@ -133,8 +133,10 @@ class ClaimsTest {
               chunks(footer)
                   .forEach(chunk -> chunk.getMeta_data().getStatistics().setNull_count(0));
             });
-    assertThat(winners("SELECT reservoir_sample(s, 30, 1) FROM " + table)).isZero();
-    assertThat(winners("SELECT reservoir_sample(one, 3, 1) FROM " + table)).isEqualTo(3);
+    assertThat(winners("SELECT reservoir_sample(s, 30, 1) FROM " + table)).isEqualTo(30);
+    assertThat(winners("SELECT reservoir_sample(s, 30, 1, weight => 2) FROM " + table)).isZero();
+    assertThat(winners("SELECT reservoir_sample(one, 3, 1, weight => 2) FROM " + table))
+        .isEqualTo(3);
     assertThat(winners("SELECT reservoir_sketch_count(reservoir_sketch_agg(one, 3)) FROM " + table))
         .isZero();
   }

@@ -154,8 +154,8 @@ class SparseReadTest {
   @Test
   void whatIsInDoubtIsScanned() {
     String table = table("plain");
-    assertThat(winners("SELECT reservoir_sample(few, 3, 1) FROM " + table))
-        .as("NULL values")
+    assertThat(winners("SELECT reservoir_sample(few, 3, 1, weight => w) FROM " + table))
+        .as("NULL values with weights")
         .isZero();
     assertThat(winners("SELECT reservoir_sample(s, 3, 1, id => id % 99) FROM " + table))
         .as("repeated ids")

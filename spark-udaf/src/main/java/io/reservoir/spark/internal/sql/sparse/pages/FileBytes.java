@@ -1,4 +1,4 @@
-package io.reservoir.spark.internal.sql.sparse;
+package io.reservoir.spark.internal.sql.sparse.pages;
 
 import io.reservoir.spark.internal.catalyst.Lanes;
 import io.reservoir.spark.internal.catalyst.SparkLine;
@@ -25,9 +25,12 @@ import org.jspecify.annotations.Nullable;
  * The bytes of a file, of which it counts those that it reads. On a far store, where each request
  * takes long, it reads ahead what it is told to expect: near ranges as one, and all at once.
  */
-final class FileBytes implements Closeable {
+public final class FileBytes implements Closeable {
   /** So many bytes take about as long as a request that overlaps with others. */
-  static final int REQUEST = 256 << 10;
+  public static final int REQUEST = 256 << 10;
+
+  /** A file system has this capability for a path that only shows a local file. */
+  public static final String IS_LOCAL = "fs.capability.reservoir.local";
 
   /** Most often holds the footer and the offset indexes. */
   private static final int TAIL = 32 << 10;
@@ -42,11 +45,12 @@ final class FileBytes implements Closeable {
 
   private static final Semaphore FREE = new Semaphore(ROOM, true);
 
-  final FileStatus status;
-  final boolean isFar;
-  long bytesRead;
-
-  private final FileSystem files;
+  public final String name;
+  public final boolean isFar;
+  final long length;
+  final long modified;
+  public long bytesRead;
+  private final Opener opener;
   private final FSDataInputStream in;
   private final Lanes lanes = new Lanes(Lanes.USUAL);
   private final NavigableMap<Long, Span> ahead = new TreeMap<>();
@@ -66,15 +70,36 @@ final class FileBytes implements Closeable {
 
   private record Span(Range range, Future<ByteBuffer> bytes) {}
 
-  FileBytes(Path path, Configuration hadoop) throws IOException {
-    files = path.getFileSystem(hadoop);
-    status = files.getFileStatus(path);
-    isFar = isFar(path);
-    in = isFar ? open() : files.open(path, BUFFER);
+  /** Opens a new stream of one file. */
+  public interface Opener {
+    FSDataInputStream open() throws IOException;
   }
 
-  static boolean isFar(Path path) {
-    return !"file".equals(path.toUri().getScheme());
+  public FileBytes(String name, long length, long modified, boolean isFar, Opener opener)
+      throws IOException {
+    this.name = name;
+    this.length = length;
+    this.modified = modified;
+    this.isFar = isFar;
+    this.opener = opener;
+    in = opener.open();
+  }
+
+  public static FileBytes of(Path path, Configuration hadoop) throws IOException {
+    FileSystem files = path.getFileSystem(hadoop);
+    FileStatus status = files.getFileStatus(path);
+    boolean isFar = isFar(path, hadoop);
+    return new FileBytes(
+        path.toString(),
+        status.getLen(),
+        status.getModificationTime(),
+        isFar,
+        () -> isFar ? openFar(files, status) : files.open(path, BUFFER));
+  }
+
+  public static boolean isFar(Path path, Configuration hadoop) throws IOException {
+    return !"file".equals(path.toUri().getScheme())
+        && !path.getFileSystem(hadoop).hasPathCapability(path, IS_LOCAL);
   }
 
   /**
@@ -92,7 +117,7 @@ final class FileBytes implements Closeable {
     List<Range> wanted =
         merged(
             ranges.stream()
-                .map(range -> new Range(range.start, Math.min(range.end, status.getLen())))
+                .map(range -> new Range(range.start, Math.min(range.end, length)))
                 .filter(range -> tail == null || !tail.range.holds(range))
                 .toList());
     int needed =
@@ -158,7 +183,7 @@ final class FileBytes implements Closeable {
 
   private Span spanOf(Range wanted) throws IOException {
     if (tail == null) {
-      tail = start(List.of(new Range(Math.max(0, status.getLen() - TAIL), status.getLen()))).get(0);
+      tail = start(List.of(new Range(Math.max(0, length - TAIL), length))).get(0);
     }
     var before = ahead.floorEntry(wanted.start);
     if (before != null && before.getValue().range.holds(wanted)) {
@@ -187,14 +212,14 @@ final class FileBytes implements Closeable {
   private ByteBuffer readAlone(Range range) throws IOException {
     byte[] bytes = new byte[range.size()];
     try (FSDataInputStream own =
-        in.hasCapability(StreamCapabilities.PREADBYTEBUFFER) ? null : open()) {
+        in.hasCapability(StreamCapabilities.PREADBYTEBUFFER) ? null : opener.open()) {
       (own == null ? in : own).readFully(range.start, bytes);
     }
     return ByteBuffer.wrap(bytes);
   }
 
   /** With the status, S3 needs no request to open, and gives only that version of the file. */
-  private FSDataInputStream open() throws IOException {
+  private static FSDataInputStream openFar(FileSystem files, FileStatus status) throws IOException {
     return Lanes.await(
         files
             .openFile(status.getPath())

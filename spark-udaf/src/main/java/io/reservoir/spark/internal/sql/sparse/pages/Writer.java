@@ -1,4 +1,4 @@
-package io.reservoir.spark.internal.sql.sparse;
+package io.reservoir.spark.internal.sql.sparse.pages;
 
 import java.util.Objects;
 import java.util.regex.Matcher;
@@ -14,7 +14,7 @@ import org.jspecify.annotations.Nullable;
  * @param countsNulls whether a null count of 0 is true outside lists. Arrow C++ before 6 gave 0 for
  *     every dictionary, and Polars and cuDF have miscounted too.
  */
-record Writer(boolean startsPagesAtRows, boolean countsNulls) {
+public record Writer(boolean startsPagesAtRows, boolean countsNulls) {
   private static final Pattern ARROW = Pattern.compile("parquet-cpp-arrow version (\\d{1,4})\\.");
 
   static Writer of(@Nullable String createdBy) {

@@ -1,4 +1,4 @@
-package io.reservoir.spark.internal.sql.sparse;
+package io.reservoir.spark.internal.sql.sparse.pages;
 
 import java.io.ByteArrayInputStream;
 import java.io.IOException;
@@ -54,8 +54,7 @@ final class PageIndex {
   static Optional<FileBytes.Range> rangeOf(ColumnChunkMetaData chunk, FileBytes file) {
     return Optional.ofNullable(chunk.getOffsetIndexReference())
         .map(index -> new FileBytes.Range(index.getOffset(), index.getOffset() + index.getLength()))
-        .filter(
-            range -> range.size() > 0 && new FileBytes.Range(0, file.status.getLen()).holds(range));
+        .filter(range -> range.size() > 0 && new FileBytes.Range(0, file.length).holds(range));
   }
 
   static boolean anyBetween(long[] rows, long from, long to) {

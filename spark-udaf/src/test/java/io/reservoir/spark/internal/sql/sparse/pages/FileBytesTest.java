@@ -1,9 +1,10 @@
-package io.reservoir.spark.internal.sql.sparse;
+package io.reservoir.spark.internal.sql.sparse.pages;
 
 import static io.reservoir.spark.Sparks.temporaryFolder;
 import static org.assertj.core.api.Assertions.assertThat;
 
-import io.reservoir.spark.internal.sql.sparse.FileBytes.Range;
+import io.reservoir.spark.internal.sql.sparse.FarFileSystem;
+import io.reservoir.spark.internal.sql.sparse.pages.FileBytes.Range;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -23,7 +24,7 @@ class FileBytesTest {
     Path file = Files.write(temporaryFolder().resolve("bytes"), all);
     Configuration hadoop = new Configuration();
     hadoop.set("fs.far.impl", FarFileSystem.class.getName());
-    try (FileBytes bytes = new FileBytes(new org.apache.hadoop.fs.Path("far:" + file), hadoop)) {
+    try (FileBytes bytes = FileBytes.of(new org.apache.hadoop.fs.Path("far:" + file), hadoop)) {
       for (int round = 0; round < 200; round++) {
         List<Range> ranges =
             random

@@ -1,4 +1,4 @@
-package io.reservoir.spark.internal.sql.sparse;
+package io.reservoir.spark.internal.sql.sparse.parquet;
 
 import io.reservoir.spark.internal.catalyst.Scala;
 import java.io.Serializable;
@@ -18,7 +18,7 @@ import org.apache.spark.sql.types.StructType;
 import org.apache.spark.sql.types.UserDefinedType;
 
 /** Some columns of a table, or fields within them, to be found among a row group's chunks. */
-record ColumnPaths(List<List<String>> paths, boolean byCase, boolean anyRepeated)
+public record ColumnPaths(List<List<String>> paths, boolean byCase, boolean anyRepeated)
     implements Serializable {
   /** Returns the paths down to each value, list or map in a schema. */
   static ColumnPaths of(StructType columns, boolean byCase) {
@@ -47,7 +47,7 @@ record ColumnPaths(List<List<String>> paths, boolean byCase, boolean anyRepeated
   }
 
   /** Returns whether a row group's statistics show that none of these is ever NULL. */
-  boolean neverNullIn(BlockMetaData rows) {
+  public boolean neverNullIn(BlockMetaData rows) {
     return paths.stream()
         .allMatch(
             path ->

@@ -1,4 +1,4 @@
-package io.reservoir.spark.internal.sql.sparse;
+package io.reservoir.spark.internal.sql.sparse.pages;
 
 import static java.nio.charset.StandardCharsets.ISO_8859_1;
 
@@ -12,37 +12,51 @@ import java.util.NavigableMap;
 import java.util.Optional;
 import java.util.TreeMap;
 import org.apache.hadoop.conf.Configuration;
-import org.apache.hadoop.fs.Path;
+import org.apache.parquet.CorruptDeltaByteArrays;
 import org.apache.parquet.HadoopReadOptions;
+import org.apache.parquet.column.Encoding;
 import org.apache.parquet.format.converter.ParquetMetadataConverter;
 import org.apache.parquet.hadoop.metadata.BlockMetaData;
 import org.apache.parquet.hadoop.metadata.FileMetaData.EncryptionType;
 import org.apache.parquet.hadoop.metadata.ParquetMetadata;
-import org.apache.spark.sql.execution.datasources.PartitionedFile;
+import org.apache.parquet.schema.MessageType;
+import org.jspecify.annotations.Nullable;
 
 /** A Parquet file and its footer. */
-final class OpenFile implements Closeable {
+public final class OpenFile implements Closeable {
   private static final int TRAILER = 8;
 
-  final FileBytes bytes;
-  final long version;
+  public final FileBytes bytes;
+
+  /** A hash of its time and its footer. */
+  public final long version;
+
+  public long pagesRead;
 
   /** Empty if the file is no Parquet, or its footer is encrypted. */
   private final byte[] footer;
 
-  private final Configuration hadoop;
+  final Configuration hadoop;
+  private @Nullable RowGroups all;
 
   /**
    * Some of a file's row groups.
    *
    * @param byFirstRow each under the number of its first row in the file
+   * @param pagesStandAlone false where an old writer has let a page's first text build on the page
+   *     before
    */
-  record RowGroups(NavigableMap<Long, BlockMetaData> byFirstRow, Writer writer) {}
+  public record RowGroups(
+      NavigableMap<Long, BlockMetaData> byFirstRow,
+      MessageType schema,
+      Writer writer,
+      boolean pagesStandAlone) {}
 
-  OpenFile(Path path, Configuration hadoop) throws IOException {
+  /** Takes the bytes over, and closes them. */
+  public OpenFile(FileBytes bytes, Configuration hadoop) throws IOException {
     this.hadoop = hadoop;
-    bytes = new FileBytes(path, hadoop);
-    long length = bytes.status.getLen();
+    this.bytes = bytes;
+    long length = bytes.length;
     try {
       ByteBuffer trailer =
           ByteBuffer.wrap(
@@ -54,7 +68,7 @@ final class OpenFile implements Closeable {
               && size > 0
               && size <= length - TRAILER;
       footer = isMarked ? bytes.read(length - TRAILER - size, size) : new byte[0];
-      version = Ids.ofBytes(Ids.start(bytes.status.getModificationTime()), footer);
+      version = Ids.ofBytes(Ids.start(bytes.modified), footer);
     } catch (IOException | RuntimeException failure) {
       bytes.close();
       throw failure;
@@ -62,12 +76,15 @@ final class OpenFile implements Closeable {
   }
 
   /** Returns the row groups that Parquet's own rule gives to a slice, unless they are encrypted. */
-  Optional<RowGroups> rowGroupsOf(PartitionedFile slice) throws IOException {
-    return rowGroups(ParquetMetadataConverter.range(slice.start(), slice.start() + slice.length()));
+  public Optional<RowGroups> rowGroupsOf(long start, long length) throws IOException {
+    return rowGroups(ParquetMetadataConverter.range(start, start + length));
   }
 
-  RowGroups allRowGroups() throws IOException {
-    return rowGroups(ParquetMetadataConverter.NO_FILTER).orElseThrow();
+  public RowGroups allRowGroups() throws IOException {
+    if (all == null) {
+      all = rowGroups(ParquetMetadataConverter.NO_FILTER).orElseThrow();
+    }
+    return all;
   }
 
   private Optional<RowGroups> rowGroups(ParquetMetadataConverter.MetadataFilter filter)
@@ -85,7 +102,15 @@ final class OpenFile implements Closeable {
     read.getBlocks().stream()
         .filter(rows -> rows.getRowCount() > 0)
         .forEach(rows -> byFirstRow.put(rows.getRowIndexOffset(), rows));
-    return Optional.of(new RowGroups(byFirstRow, Writer.of(read.getFileMetaData().getCreatedBy())));
+    String writer = read.getFileMetaData().getCreatedBy();
+    boolean pagesStandAlone =
+        read.getBlocks().stream()
+                .flatMap(rows -> rows.getColumns().stream())
+                .noneMatch(chunk -> chunk.getEncodings().contains(Encoding.DELTA_BYTE_ARRAY))
+            || !CorruptDeltaByteArrays.requiresSequentialReads(writer, Encoding.DELTA_BYTE_ARRAY);
+    return Optional.of(
+        new RowGroups(
+            byFirstRow, read.getFileMetaData().getSchema(), Writer.of(writer), pagesStandAlone));
   }
 
   @Override

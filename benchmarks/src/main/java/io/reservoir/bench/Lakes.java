@@ -1,0 +1,69 @@
+package io.reservoir.bench;
+
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.List;
+import java.util.Map;
+
+/**
+ * Lineitem in Iceberg and in Delta, once and ten times, whole and with a row in a thousand deleted.
+ */
+final class Lakes {
+  private static final String DELETE = "DELETE FROM %s WHERE l_partkey %% 1000 = 1";
+
+  private Lakes() {}
+
+  static Lab open(Path folder) {
+    System.setProperty(
+        "spark.sql.extensions",
+        "io.reservoir.spark.ReservoirExtensions,io.delta.sql.DeltaSparkSessionExtension,org.apache.iceberg.spark.extensions.IcebergSparkSessionExtensions");
+    System.setProperty(
+        "spark.sql.catalog.spark_catalog", "org.apache.spark.sql.delta.catalog.DeltaCatalog");
+    System.setProperty("spark.databricks.delta.snapshotPartitions", "2");
+    System.setProperty("spark.sql.catalog.ice", "org.apache.iceberg.spark.SparkCatalog");
+    System.setProperty("spark.sql.catalog.ice.type", "hadoop");
+    System.setProperty("spark.sql.catalog.ice.warehouse", folder.resolve("ice").toString());
+    return new Lab(folder);
+  }
+
+  /**
+   * Iceberg writes its own files. Delta's are Spark's. The larger tables are made of links to them.
+   */
+  static void create(Lab lab) throws Exception {
+    if (!lab.spark.catalog().tableExists("ice.db.lineitem")) {
+      lab.spark.table("lineitem").writeTo("ice.db.lineitem").create();
+      Lab.link(Path.of(lab.path("ice/db/lineitem/data")), Path.of(lab.path("ice-links")), 10);
+      for (String name : List.of("lineitem10", "thinned10")) {
+        lab.spark
+            .table("lineitem")
+            .limit(0)
+            .writeTo("ice.db." + name)
+            .tableProperty("write.delete.mode", "merge-on-read")
+            .tableProperty("format-version", "3")
+            .create();
+        lab.spark.sql(
+            "CALL ice.system.add_files(:name, :links)",
+            Map.of("name", "db." + name, "links", "`parquet`.`" + lab.path("ice-links") + "`"));
+      }
+      lab.spark.sql(DELETE.formatted("ice.db.thinned10"));
+    }
+    for (String name :
+        List.of("delta_lineitem", "delta_lineitem10", "delta_thinned", "delta_thinned10")) {
+      Path folder = Path.of(lab.path(name));
+      String table = "delta.`" + folder.toString().replace("`", "``") + "`";
+      if (!Files.exists(folder)) {
+        Lab.link(Path.of(lab.path("lineitem")), folder, name.endsWith("10") ? 10 : 1);
+        lab.spark.sql(
+            "CONVERT TO DELTA " + table.replaceFirst("delta", "parquet") + " NO STATISTICS");
+        if (name.contains("thinned")) {
+          lab.spark.sql(
+              "ALTER TABLE "
+                  + table
+                  + " SET TBLPROPERTIES ('delta.enableDeletionVectors' = 'true')");
+          lab.spark.sql(DELETE.formatted(table));
+        }
+      }
+      lab.spark.table(table).createOrReplaceTempView(name);
+    }
+  }
+}

@@ -1,0 +1,5 @@
+/** Delta tables, reached by reflection, as their library need not be there. */
+@NullMarked
+package io.reservoir.spark.internal.sql.sparse.delta;
+
+import org.jspecify.annotations.NullMarked;

@@ -1,0 +1,173 @@
+package io.reservoir.spark.internal.sql.sparse.iceberg;
+
+import static io.reservoir.spark.internal.iceberg.IcebergScan.call;
+
+import io.reservoir.spark.internal.catalyst.Scala;
+import io.reservoir.spark.internal.catalyst.Trees;
+import io.reservoir.spark.internal.iceberg.IcebergScan;
+import io.reservoir.spark.internal.sql.sparse.table.Slice;
+import io.reservoir.spark.internal.sql.sparse.table.Store;
+import io.reservoir.spark.internal.sql.sparse.table.Table;
+import io.reservoir.spark.internal.sql.sparse.table.Unfit;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
+import org.apache.commons.lang3.reflect.MethodUtils;
+import org.apache.spark.Partition;
+import org.apache.spark.sql.catalyst.expressions.Attribute;
+import org.apache.spark.sql.catalyst.expressions.ExprId;
+import org.apache.spark.sql.catalyst.expressions.Literal;
+import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
+import org.apache.spark.sql.connector.read.InputPartition;
+import org.apache.spark.sql.execution.datasources.v2.DataSourceV2ScanRelation;
+import org.apache.spark.sql.types.DataTypes;
+import org.jspecify.annotations.Nullable;
+
+/** Iceberg's own reader gives the addresses, and so leaves the deleted rows out. */
+public final class IcebergTable implements Table {
+  private final DataSourceV2ScanRelation table;
+  private final IcebergScan scan;
+  private final Map<String, Object> fields;
+
+  public IcebergTable(DataSourceV2ScanRelation table, IcebergScan scan) throws Unfit {
+    this.table = table;
+    this.scan = scan;
+    Unfit.when(table.keyGroupedPartitioning().isDefined(), "Iceberg groups the scan by partition");
+    try {
+      fields = scan.columns();
+      for (Object field : fields.values()) {
+        Unfit.when(
+            (Integer) call(field, "fieldId") >= IcebergStore.FIRST_RESERVED_ID,
+            "the query reads " + call(field, "name"));
+      }
+      for (Object task : scan.tasks()) {
+        Unfit.when(
+            !Library.type(table.scan(), "FileScanTask").isInstance(task),
+            "the query reads Iceberg's metadata");
+        Object file = call(task, "file");
+        Unfit.when(
+            !call(file, "format").toString().equals("PARQUET"),
+            "the Iceberg table has " + call(file, "format") + " files");
+        Unfit.when(
+            MethodUtils.invokeMethod(file, "keyMetadata") != null,
+            "the Iceberg table is encrypted");
+      }
+    } catch (ReflectiveOperationException | IllegalArgumentException e) {
+      throw unknown(e);
+    }
+  }
+
+  /** Returns the bytes of the files that a scan reads. */
+  public static long bytesOf(IcebergScan scan) throws Unfit {
+    try {
+      long bytes = 0;
+      for (Object task : scan.tasks()) {
+        bytes += (Long) call(task, "sizeBytes");
+      }
+      return bytes;
+    } catch (ReflectiveOperationException e) {
+      throw unknown(e);
+    }
+  }
+
+  @Override
+  public boolean isConstantInAFile(Attribute column) {
+    return false;
+  }
+
+  @Override
+  public boolean findsColumnsByName() {
+    return false;
+  }
+
+  @Override
+  public boolean readsAlikeInPart(Attribute column) {
+    return false;
+  }
+
+  @Override
+  public Addressed addressed(LogicalPlan leaf, Needs needs) throws Unfit {
+    Attribute file = Trees.attribute("_file", DataTypes.StringType, false);
+    Attribute row = Trees.attribute("_pos", DataTypes.LongType, false);
+    Unfit.when(
+        table.relation().schema().exists(column -> column.name().matches("(?i)_file|_pos")),
+        "a column is named _file or _pos");
+    LogicalPlan addressed =
+        scan.reading(table, Scala.concat(needs.picked(), List.of(file, row)))
+            .orElseThrow(
+                () ->
+                    new Unfit(
+                        "this version of Iceberg does not tell where a row lies, or the table's columns have changed"));
+    return new Addressed(
+        addressed, file, new Literal(0L, DataTypes.LongType), row, new Opened(needs));
+  }
+
+  private static Unfit unknown(Exception lack) {
+    return new Unfit("this version of Iceberg is not known to this Reservoir: " + lack);
+  }
+
+  private final class Opened implements Opening {
+    private final Needs needs;
+    private InputPartition @Nullable [] partitions;
+
+    Opened(Needs needs) {
+      this.needs = needs;
+    }
+
+    @Override
+    public List<Attribute> columns() {
+      return needs.fetched();
+    }
+
+    @Override
+    public Store store() throws Unfit {
+      Unfit.when(partitions().length == 0, "an Iceberg table has no file to read");
+      try {
+        return new IcebergStore(
+            partitions()[0], fieldsOf(needs.picked()), fieldsOf(needs.fetched()));
+      } catch (ReflectiveOperationException e) {
+        throw unknown(e);
+      }
+    }
+
+    @Override
+    public List<List<Slice>> slices(List<Partition> none) throws Unfit {
+      try {
+        List<List<Slice>> all = new ArrayList<>();
+        for (InputPartition partition : partitions()) {
+          List<Slice> slices = new ArrayList<>();
+          for (Object task :
+              (Iterable<?>) call(MethodUtils.invokeMethod(partition, true, "taskGroup"), "tasks")) {
+            Object file = call(task, "file");
+            slices.add(
+                new Slice(
+                    call(file, "path").toString(),
+                    (Long) call(task, "start"),
+                    (Long) call(task, "length"),
+                    List.of(call(file, "specId"), call(file, "partition")),
+                    task));
+          }
+          all.add(slices);
+        }
+        return all;
+      } catch (ReflectiveOperationException e) {
+        throw unknown(e);
+      }
+    }
+
+    private InputPartition[] partitions() {
+      if (partitions == null) {
+        partitions = table.scan().toBatch().planInputPartitions();
+      }
+      return partitions;
+    }
+
+    /** A scan's columns go by position, as Spark may spell their names otherwise. */
+    private List<Object> fieldsOf(List<Attribute> columns) {
+      List<ExprId> all =
+          Scala.<Attribute>list(table.output()).stream().map(Attribute::exprId).toList();
+      List<Object> inOrder = List.copyOf(fields.values());
+      return columns.stream().map(column -> inOrder.get(all.indexOf(column.exprId()))).toList();
+    }
+  }
+}

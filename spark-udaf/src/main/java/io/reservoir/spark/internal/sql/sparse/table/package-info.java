@@ -1,0 +1,7 @@
+/**
+ * What sparse reading needs of a table format: addresses for its rows, and a way into its files.
+ */
+@NullMarked
+package io.reservoir.spark.internal.sql.sparse.table;
+
+import org.jspecify.annotations.NullMarked;
