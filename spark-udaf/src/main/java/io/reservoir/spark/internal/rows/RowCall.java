@@ -1,6 +1,5 @@
 package io.reservoir.spark.internal.rows;
 
-import io.reservoir.spark.internal.catalyst.Frames;
 import io.reservoir.spark.internal.catalyst.JavaExpression;
 import io.reservoir.spark.internal.catalyst.Scala;
 import io.reservoir.spark.internal.catalyst.SparkLine;
@@ -10,6 +9,7 @@ import io.reservoir.spark.internal.rows.request.Design;
 import io.reservoir.spark.internal.rows.request.RowRequest;
 import io.reservoir.spark.internal.rows.request.Share;
 import io.reservoir.spark.internal.rows.request.Term;
+import io.reservoir.spark.internal.rows.run.Mark;
 import io.reservoir.spark.internal.sql.function.Arguments;
 import java.util.ArrayList;
 import java.util.Arrays;
@@ -23,10 +23,12 @@ import org.apache.spark.sql.catalyst.FunctionIdentifier;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.Alias;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
+import org.apache.spark.sql.catalyst.expressions.CreateNamedStruct;
 import org.apache.spark.sql.catalyst.expressions.ExprId;
 import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.expressions.ExpressionInfo;
 import org.apache.spark.sql.catalyst.expressions.GetStructField;
+import org.apache.spark.sql.catalyst.expressions.Literal;
 import org.apache.spark.sql.catalyst.expressions.NamedArgumentExpression;
 import org.apache.spark.sql.catalyst.expressions.NamedExpression;
 import org.apache.spark.sql.catalyst.expressions.codegen.CodegenContext;
@@ -57,6 +59,9 @@ public final class RowCall extends JavaExpression {
 
   /** The name of an argument that is there if the result is taken apart into its parts. */
   private static final String IN_PARTS = "in_parts";
+
+  /** A first field of the marks, as Spark 3.5 has no encoder for a struct without one. */
+  private static final String FILLER = "_is_row";
 
   private RowCall(List<? extends Expression> arguments) {
     super(arguments);
@@ -125,10 +130,17 @@ public final class RowCall extends JavaExpression {
     } catch (IllegalArgumentException bad) {
       throw arguments.failure(String.valueOf(bad.getMessage()));
     }
-    List<Attribute> marks =
-        node.request.marks().stream().map(mark -> node.attributeOf(mark).orElseThrow()).toList();
+    List<Expression> marks =
+        new ArrayList<>(
+            List.of(Literal.create(FILLER, DataTypes.StringType), Literal.TrueLiteral()));
+    for (Mark mark : node.request.marks()) {
+      Attribute column = node.attributeOf(mark).orElseThrow();
+      marks.addAll(List.of(Literal.create(column.name(), DataTypes.StringType), column));
+    }
     List<NamedExpression> columns = Scala.list(project.projectList());
-    columns.set(columns.size() - 1, Trees.alias(Frames.struct(marks), last.name(), last.exprId()));
+    columns.set(
+        columns.size() - 1,
+        Trees.alias(new CreateNamedStruct(Scala.seq(marks)), last.name(), last.exprId()));
     Project resolved = new Project(Scala.seq(columns), node);
     resolved.copyTagsFrom(project);
     return resolved;
@@ -196,7 +208,7 @@ public final class RowCall extends JavaExpression {
   @Override
   public DataType dataType() {
     RowRequest request = request(arguments());
-    StructType marks = new StructType();
+    StructType marks = new StructType().add(FILLER, DataTypes.BooleanType, false);
     marks =
         request.has(Choice.PROBABILITY) ? marks.add("_probability", DataTypes.DoubleType) : marks;
     return request.parts().isEmpty()
