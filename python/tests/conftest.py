@@ -46,14 +46,14 @@ def job():
     internal = jvm.io.reservoir.spark.internal.job
 
     def run(*arguments, status=0):
-        out, err = jvm.java.io.StringWriter(), jvm.java.io.StringWriter()
-        writers = jvm.java.io.PrintWriter(out), jvm.java.io.PrintWriter(err)
+        out, err = jvm.java.io.ByteArrayOutputStream(), jvm.java.io.StringWriter()
+        writers = jvm.java.io.PrintStream(out, False, "UTF-8"), jvm.java.io.PrintWriter(err)
         words = session.sparkContext._gateway.new_array(jvm.java.lang.String, len(arguments))
         for i, argument in enumerate(arguments):
             words[i] = str(argument)
         terminal = internal.output.Terminal(*writers, False, False)
         assert internal.Main.run(terminal, words) == status, err.toString()
-        return (err if status else out).toString()
+        return err.toString() if status else out.toString("UTF-8")
 
     yield run
     session.stop()

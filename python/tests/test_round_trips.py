@@ -13,6 +13,7 @@ import duckdb
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.dataset
 import pyarrow.parquet as pq
 import pyspark
 import pytest
@@ -285,3 +286,17 @@ def test_sparse_reading_of_files_from_duckdb(job, tmp_path, version):
     options = f"ROW_GROUP_SIZE 2048, PARQUET_VERSION {version}"
     duckdb.execute(f"COPY ({query}) TO ? ({options})", [str(tmp_path / "in.parquet")])
     same_sparse_as_scanned(tmp_path / "in.parquet")
+
+
+@pytest.mark.parametrize("name", ["parquet", "csv"])
+def test_partition_values_come_back_in_other_readers(job, tmp_path, name):
+    keys = ["a/b", "a b", "a=b", "100%", "%41", "東京", "a+b", None]
+    rows = [{"n": f"n{n}", "key": keys[n % len(keys)]} for n in range(24)]
+    pq.write_table(pa.Table.from_pylist(rows), tmp_path / "in.parquet")
+    out = tmp_path / "out"
+    written = ("--output", out, "--output-format", name, "--partition-by", "key")
+    job("sample", tmp_path / "in.parquet", "-k", 99, *written)
+    by_arrow = pyarrow.dataset.dataset(out, format=name, partitioning="hive").to_table()
+    assert sorted(by_arrow.to_pylist(), key=str) == sorted(rows, key=str)
+    by_duck = duckdb.execute(f"SELECT n, key FROM read_{name}(?)", [f"{out}/*/*.{name}"]).fetchall()
+    assert dict(by_duck) == {row["n"]: row["key"] for row in rows}

@@ -1,15 +1,21 @@
 package io.reservoir.spark.internal.catalyst;
 
 import java.util.ArrayList;
+import java.util.Collection;
+import java.util.HashMap;
 import java.util.List;
+import java.util.Map;
 import java.util.function.Function;
 import org.apache.spark.api.java.JavaRDD;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
 import org.apache.spark.sql.SparkSession;
 import org.apache.spark.sql.catalyst.InternalRow;
+import org.apache.spark.sql.catalyst.expressions.Alias;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
+import org.apache.spark.sql.catalyst.expressions.AttributeSet;
 import org.apache.spark.sql.catalyst.expressions.CreateNamedStruct;
+import org.apache.spark.sql.catalyst.expressions.ExprId;
 import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.expressions.GetStructField;
 import org.apache.spark.sql.catalyst.expressions.Literal;
@@ -92,5 +98,67 @@ public final class Frames {
         ReplaceExpressions.apply(
             steps.apply(SparkLine.dataFrame(spark, standIn)).queryExecution().analyzed()),
         node -> node instanceof LocalRelation ? plan : node);
+  }
+
+  /** Returns a DataFrame without the columns of some names. */
+  public static Dataset<Row> without(Dataset<Row> frame, Collection<String> names) {
+    return names.isEmpty()
+        ? frame
+        : project(
+            frame,
+            columns(frame).stream().filter(column -> !names.contains(column.name())).toList());
+  }
+
+  /**
+   * Returns a DataFrame with some columns of another after its own. Both are projections of the
+   * same rows.
+   */
+  public static Dataset<Row> beside(
+      Dataset<Row> frame, Dataset<Row> other, List<Attribute> wanted) {
+    LogicalPlan plan = frame.queryExecution().analyzed();
+    AttributeSet reachable = plan.outputSet();
+    for (LogicalPlan node = plan; node instanceof Project project; node = project.child()) {
+      reachable = reachable.$plus$plus(project.child().outputSet());
+    }
+    Map<ExprId, Expression> aliases = new HashMap<>();
+    for (LogicalPlan node = other.queryExecution().analyzed();
+        node instanceof Project project;
+        node = project.child()) {
+      for (Alias alias : Trees.findExpressions(project, Alias.class)) {
+        if (!reachable.contains(alias.toAttribute())) {
+          aliases.putIfAbsent(alias.exprId(), alias.child());
+        }
+      }
+    }
+    List<Alias> added =
+        wanted.stream()
+            .map(column -> Trees.alias(inlined(column, aliases), column.name()))
+            .toList();
+    return SparkLine.dataFrame(
+        frame.sparkSession(),
+        new Project(
+            Scala.seq(Scala.<NamedExpression>concat(columns(frame), added)),
+            passingOn(AttributeSet.apply(Scala.<Expression>seq(added)), plan)));
+  }
+
+  private static Expression inlined(Expression expression, Map<ExprId, Expression> aliases) {
+    return Trees.rewrite(
+        expression,
+        part ->
+            part instanceof Attribute column && aliases.containsKey(column.exprId())
+                ? inlined(aliases.get(column.exprId()), aliases)
+                : part);
+  }
+
+  private static LogicalPlan passingOn(AttributeSet wanted, LogicalPlan plan) {
+    AttributeSet missing = wanted.filter(column -> !plan.outputSet().contains(column));
+    return missing.isEmpty()
+        ? plan
+        : new Project(
+            Scala.seq(
+                Scala.<NamedExpression>concat(
+                    Scala.list(((Project) plan).projectList()),
+                    Scala.<Attribute>list(missing.toSeq()))),
+            passingOn(missing, plan.children().head()));
   }
 }

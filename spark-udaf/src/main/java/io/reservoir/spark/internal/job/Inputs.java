@@ -10,6 +10,7 @@ import io.reservoir.spark.internal.job.files.LakeTables;
 import io.reservoir.spark.internal.job.files.Listing;
 import io.reservoir.spark.internal.job.files.Spool;
 import io.reservoir.spark.internal.job.input.Input;
+import io.reservoir.spark.internal.job.input.LeftOut;
 import io.reservoir.spark.internal.job.input.TableInput;
 import io.reservoir.spark.internal.job.parquet.ParquetInput;
 import io.reservoir.spark.internal.job.parquet.RawView;
@@ -26,16 +27,20 @@ import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
+import java.util.SortedMap;
 import java.util.TreeMap;
 import java.util.TreeSet;
 import java.util.concurrent.Callable;
 import java.util.function.Consumer;
 import java.util.regex.Pattern;
+import java.util.stream.Stream;
 import org.apache.commons.io.input.CloseShieldInputStream;
 import org.apache.commons.lang3.exception.ExceptionUtils;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.FileStatus;
 import org.apache.hadoop.fs.Path;
+import org.apache.orc.OrcFile;
+import org.apache.orc.Reader;
 import org.apache.spark.sql.Column;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
@@ -62,9 +67,12 @@ final class Inputs implements Closeable {
   private final SparkSession spark;
   private final Configuration hadoop;
   private final @Nullable String statedFormat;
-  private final Map<String, String> options = new TreeMap<>(String.CASE_INSENSITIVE_ORDER);
+  private final SortedMap<String, String> options = new TreeMap<>(String.CASE_INSENSITIVE_ORDER);
   private final Consumer<String> notes;
   private final Set<Path> places = new LinkedHashSet<>();
+  final LeftOut leftOut;
+  private final Set<String> unread = new TreeSet<>(String.CASE_INSENSITIVE_ORDER);
+  private final Set<String> readable = new LinkedHashSet<>();
   private final Spool spool;
   private final LakeTables lakes;
   private long bytes;
@@ -80,6 +88,8 @@ final class Inputs implements Closeable {
     this.statedFormat = format;
     this.options.putAll(options);
     this.notes = notes;
+    unread.addAll(options.keySet());
+    leftOut = new LeftOut(spark.sparkContext());
     this.spool = new Spool(spark, hadoop);
     this.lakes = new LakeTables(hadoop);
   }
@@ -117,20 +127,52 @@ final class Inputs implements Closeable {
             functions.input_file_block_start());
   }
 
-  /** Does work that opens and reads inputs, and again for each slower way that they ask for. */
+  /**
+   * Does work that opens and reads inputs, and again for each other way that they ask for. Those
+   * hold for this work alone.
+   */
   <T> T reading(Callable<T> work) throws Exception {
+    Map<String, String> stated = Map.copyOf(options);
+    int counts = leftOut.size();
     while (true) {
       try {
-        return work.call();
+        T result = work.call();
+        Stream.of("escape", "quote")
+            .filter(
+                name ->
+                    options.containsKey(name)
+                        && stated.keySet().stream().noneMatch(name::equalsIgnoreCase))
+            .forEach(
+                name ->
+                    notes.accept(
+                        "the input is read with --option '%s=%s', as nothing else fits its quotes"
+                            .formatted(name, options.get(name))));
+        options.clear();
+        options.putAll(stated);
+        return result;
       } catch (Exception failure) {
         Input.ReadAgain again = ExceptionUtils.throwableOfType(failure, Input.ReadAgain.class);
         if (again == null
             ? !turnsToOtherReader(failure)
-            : "true".equals(options.put(again.option, "true"))) {
+            : again.value.equals(options.put(again.option, again.value))) {
           throw failure;
         }
         spark.sparkContext().cancelAllJobs();
+        leftOut.keepOnly(counts);
       }
+    }
+  }
+
+  /** Fails if none of the inputs that have been opened reads some option. */
+  void checkOptionsAreRead() {
+    if (!unread.isEmpty()) {
+      throw new IllegalArgumentException(
+          "there is no --option %s for this input; %s"
+              .formatted(
+                  unread.iterator().next(),
+                  readable.isEmpty()
+                      ? "options are for the files of --table"
+                      : "there are " + String.join(", ", readable)));
     }
   }
 
@@ -141,7 +183,9 @@ final class Inputs implements Closeable {
     for (String each : given) {
       List<FileStatus> found = find(each);
       if (found.isEmpty() && given.size() == 1 && isTable(each)) {
-        return new TableInput(spark.read().options(options).table(each), Format.PARQUET);
+        unread.clear(); // Only its source knows what it reads.
+        return new TableInput(
+            spark.read().options(Map.copyOf(options)).table(each), Format.PARQUET);
       } else if (found.isEmpty()) {
         throw new IllegalArgumentException(
             (InputPaths.isPattern(each) ? "no file matches " : "there is no file, folder or table ")
@@ -154,11 +198,14 @@ final class Inputs implements Closeable {
     String source =
         statedFormat != null || roots.size() > 1 ? statedFormat : lakes.sourceOf(roots.get(0));
     if (source != null && Format.named(source).isEmpty()) {
+      unread.clear();
       return new TableInput(load(source, roots), Format.PARQUET);
     }
     Listing listing = list(named);
     ranks = listing.ranks();
     Format format = source != null ? Format.named(source).orElseThrow() : formatOf(listing.files());
+    readable.addAll(format.options());
+    unread.removeIf(format::reads);
     bytes = 0;
     for (FileStatus file : listing.files()) {
       bytes +=
@@ -174,7 +221,13 @@ final class Inputs implements Closeable {
       }
     }
     if (format.isText()) {
-      return TextInput.open(format, new Folders(spark, listing, options), options, spark, notes);
+      return TextInput.open(
+          format,
+          new Folders(spark, listing, options),
+          new TreeMap<>(options),
+          spark,
+          notes,
+          leftOut);
     }
     listing.replaceFiles(this::unpacked);
     Folders files = new Folders(spark, listing, options);
@@ -182,7 +235,7 @@ final class Inputs implements Closeable {
         format == Format.PARQUET
             ? ParquetInput.open(files, options, spark, notes)
             : Optional.empty();
-    return parquet.orElseGet(() -> bySpark(files, format));
+    return parquet.isPresent() ? parquet.get() : bySpark(files, format);
   }
 
   /** Returns the text of a small file. */
@@ -251,7 +304,13 @@ final class Inputs implements Closeable {
         : file;
   }
 
-  private Input bySpark(Folders files, Format format) {
+  private boolean isBySpark(FileStatus orc) throws IOException {
+    try (Reader file = OrcFile.createReader(orc.getPath(), OrcFile.readerOptions(hadoop))) {
+      return file.hasMetadataValue("org.apache.spark.version");
+    }
+  }
+
+  private Input bySpark(Folders files, Format format) throws IOException {
     FileFormat source = format == Format.ORC ? new OrcFileFormat() : new ParquetFileFormat();
     Map<String, String> merging = new HashMap<>(options);
     merging.keySet().removeIf("mergeSchema"::equalsIgnoreCase);
@@ -263,6 +322,11 @@ final class Inputs implements Closeable {
           InputPaths.shown(files.files().get(0).getPath()) + " has no columns");
     }
     StructType columns = found.get().asNullable();
+    if (format == Format.ORC
+        && columns.existsRecursively(DataTypes.TimestampType::equals)
+        && !isBySpark(files.files().get(0))) {
+      notes.accept("Spark reads ORC's timestamps to the microsecond, so any nanoseconds are cut");
+    }
     return new TableInput(
         files.open(source, columns, files.columns(List.of(columns.fieldNames())), file -> file),
         format);

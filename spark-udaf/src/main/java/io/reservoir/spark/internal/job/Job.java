@@ -1,8 +1,8 @@
 package io.reservoir.spark.internal.job;
 
 import io.reservoir.spark.internal.catalyst.JarCheck;
-import io.reservoir.spark.internal.job.files.Format;
 import io.reservoir.spark.internal.job.output.Destination;
+import io.reservoir.spark.internal.job.output.OutputChoices;
 import io.reservoir.spark.internal.job.output.Terminal;
 import java.io.IOException;
 import java.util.ArrayList;
@@ -17,6 +17,7 @@ import org.apache.commons.lang3.exception.ExceptionUtils;
 import org.apache.spark.util.ShutdownHookManager;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine;
+import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Model.CommandSpec;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Spec;
@@ -44,32 +45,14 @@ abstract class Job implements Callable<Integer> {
       paramLabel = "KEY=VALUE",
       order = 21,
       description =
-          "A reader option. For CSV: sep, encoding, header, skipRows, nullValue, quote, escape, mode, inferSchema.")
+          "A reader option. For CSV: sep, encoding, header, skipRows, nullValue, quote, escape, comment, mode, inferSchema.")
   private Map<String, String> options = new LinkedHashMap<>();
 
-  @Option(
-      names = "--output",
-      paramLabel = "PATH",
-      order = 22,
-      description = "One file if it has an extension, else a folder. Default: standard output.")
-  @Nullable String output;
-
-  @Option(
-      names = "--output-format",
-      paramLabel = "F",
-      order = 23,
-      description = "csv, tsv, json, text, parquet or orc. Default: by the extension.")
-  private @Nullable String outputFormat;
-
-  @Option(
-      names = "--overwrite",
-      order = 24,
-      description = "Replace existing output, once the new is whole.")
-  private boolean overwrite;
+  @Mixin OutputChoices output = new OutputChoices();
 
   @Option(
       names = "--verbose",
-      order = 25,
+      order = 29,
       description = "Show Spark's log, and the stack trace of a failure.")
   private boolean verbose;
 
@@ -85,19 +68,10 @@ abstract class Job implements Callable<Integer> {
   @Override
   public final Integer call() {
     checkUsage();
-    Format written =
-        outputFormat == null
-            ? null
-            : Format.named(outputFormat)
-                .orElseThrow(
-                    () ->
-                        wrongUsage(
-                            "--output-format must be csv, tsv, json, text, parquet or orc, but got "
-                                + outputFormat));
-    if (output == null && written != null && !written.isText()) {
-      throw wrongUsage("--output-format " + outputFormat + " needs --output");
-    } else if (output != null && output.isBlank()) {
-      throw wrongUsage("--output is empty");
+    try {
+      output.check();
+    } catch (IllegalArgumentException bad) {
+      throw wrongUsage(bad.getMessage());
     }
     // Spark ends the JVM by itself on some errors, and its log, which would say why, is off.
     Thread lastWord =
@@ -110,9 +84,9 @@ abstract class Job implements Callable<Integer> {
       JarCheck.run();
       try (JobSession session = new JobSession(verbose, terminal.errIsTerminal());
           Inputs inputs = new Inputs(session.spark(), format, options, this::note)) {
-        Destination destination =
-            new Destination(session.spark(), terminal, output, written, overwrite);
+        Destination destination = Destination.of(output, session.spark(), terminal, this::note);
         run(session, inputs, destination);
+        inputs.leftOut.lines().forEach(this::report);
         notes.forEach(note -> report("Note: " + note));
         if (JobSession.isOnCluster()) {
           try {

@@ -1,7 +1,10 @@
 package io.reservoir.spark.internal.job;
 
+import static java.nio.charset.StandardCharsets.UTF_8;
+
 import io.reservoir.spark.internal.catalyst.SparkLine;
 import io.reservoir.spark.internal.job.output.Terminal;
+import java.io.PrintWriter;
 import java.io.StringWriter;
 import picocli.CommandLine;
 import picocli.CommandLine.Command;
@@ -63,7 +66,7 @@ public final class Main {
         new CommandLine(new Main())
             .addSubcommand(new SampleCommand(terminal))
             .addSubcommand(new SqlCommand(terminal))
-            .setOut(terminal.out())
+            .setOut(new PrintWriter(terminal.out(), true, UTF_8))
             .setErr(terminal.err())
             .setExpandAtFiles(false)
             .setCaseInsensitiveEnumValuesAllowed(true)

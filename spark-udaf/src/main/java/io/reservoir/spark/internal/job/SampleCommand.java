@@ -3,6 +3,7 @@ package io.reservoir.spark.internal.job;
 import io.reservoir.spark.internal.job.input.Input;
 import io.reservoir.spark.internal.job.input.Mentions;
 import io.reservoir.spark.internal.job.output.Destination;
+import io.reservoir.spark.internal.job.output.FileOutput;
 import io.reservoir.spark.internal.job.output.Result;
 import io.reservoir.spark.internal.job.output.Terminal;
 import io.reservoir.spark.internal.rows.Drawn;
@@ -103,6 +104,7 @@ final class SampleCommand extends Job {
       throws IOException {
     RowRequest request = choices.request();
     Input input = inputs.open(given);
+    inputs.checkOptionsAreRead();
     boolean mayOutgrowInput =
         (request.has(Choice.REPLACE) || request.has(Choice.UPSAMPLE))
             && request.get(Choice.K, request.get(Choice.TOTAL, Long.MAX_VALUE)) > MANY_DRAWS;
@@ -121,9 +123,9 @@ final class SampleCommand extends Job {
     } catch (IllegalArgumentException unknown) {
       throw input.lookFurther().map(RuntimeException.class::cast).orElse(unknown);
     }
-    destination.check(inputs.places(), drawn.table());
+    destination.check(inputs.places(), drawn.table(), input.format());
     // A failure must come before a line is printed. A folder appears only when it is whole.
-    if (!drawn.isCheapToRead(destination.isFolder())) {
+    if (!drawn.isCheapToRead(destination.isParallel())) {
       drawn.table().persist(StorageLevel.DISK_ONLY());
     }
     try {
@@ -141,23 +143,25 @@ final class SampleCommand extends Job {
       throw new IllegalArgumentException(
           "--probability: there is a column named " + probability + " already");
     }
-    String column = drawn.request().parts().isEmpty() || destination.isFolder() ? null : "split";
+    FileOutput folder =
+        destination instanceof FileOutput files && files.isParallel() ? files : null;
+    String column = drawn.request().parts().isEmpty() || folder != null ? null : "split";
     while (column != null
         && (column.equalsIgnoreCase(probability) || isTaken(column, drawn, input))) {
       column = "_" + column;
     }
     Function<Dataset<Row>, Result> results = input.results(drawn.records(column));
-    if (!destination.isFolder()) {
+    if (!destination.isParallel()) {
       destination.write(results.apply(drawn.inOnePartition().records(column)), input.format());
-    } else if (drawn.request().parts().isEmpty()) {
-      destination.write(results.apply(drawn.records(null)), input.format());
+    } else if (folder == null || drawn.request().parts().isEmpty()) {
+      destination.write(results.apply(drawn.records(column)), input.format());
     } else {
       Map<String, Result> parts = new LinkedHashMap<>();
       drawn
           .request()
           .parts()
           .forEach(name -> parts.put(name, results.apply(drawn.only(name).records(null))));
-      destination.write(parts, input.format());
+      folder.write(parts, input.format());
     }
   }
 

@@ -89,12 +89,13 @@ final class SqlCommand extends Job {
           .reading(() -> inputs.open(List.of(nameAndPath[1])).table())
           .createOrReplaceTempView("`" + nameAndPath[0].replace("`", "``") + "`");
     }
+    inputs.checkOptionsAreRead();
     Dataset<Row> result = spark.emptyDataFrame();
-    destination.check(inputs.places(), result);
+    destination.check(inputs.places(), result, Format.PARQUET);
     for (String statement : statements) {
       result = TextComparisons.asNumbers(spark.sql(statement));
       // A later statement may see only a copy of what this one has read.
-      destination.check(inputs.places(), result);
+      destination.check(inputs.places(), result, Format.PARQUET);
       for (String column : TextComparisons.orderedAsText(result)) {
         note(
             "the column '%s' is text, so 9 sorts after 10. No one type writes all its numbers as they stand: cast it to DOUBLE"
@@ -109,7 +110,7 @@ final class SqlCommand extends Job {
       long rows = result.persist(StorageLevel.DISK_ONLY()).count();
       Dataset<Row> stored = result;
       destination.write(() -> stored, Format.PARQUET);
-      if (output != null) {
+      if (output.isStored()) {
         report(String.format(Locale.ROOT, "Rows written: %,d, to %s", rows, destination));
       }
     } finally {

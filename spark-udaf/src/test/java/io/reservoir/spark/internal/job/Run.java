@@ -5,7 +5,9 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import io.reservoir.spark.Sparks;
 import io.reservoir.spark.internal.job.output.Terminal;
+import java.io.ByteArrayOutputStream;
 import java.io.IOException;
+import java.io.PrintStream;
 import java.io.PrintWriter;
 import java.io.StringWriter;
 import java.io.UncheckedIOException;
@@ -23,16 +25,16 @@ public record Run(int status, String out, String err) {
 
   public static Run on(boolean terminal, Object... arguments) {
     Sparks.spark();
-    StringWriter out = new StringWriter();
+    ByteArrayOutputStream out = new ByteArrayOutputStream();
     StringWriter err = new StringWriter();
     int status =
         Main.run(
-            new Terminal(new PrintWriter(out), new PrintWriter(err), terminal, false),
+            new Terminal(new PrintStream(out, false, UTF_8), new PrintWriter(err), terminal, false),
             Arrays.stream(arguments)
                 .flatMap(each -> each instanceof List<?> list ? list.stream() : Stream.of(each))
                 .map(Object::toString)
                 .toArray(String[]::new));
-    return new Run(status, out.toString(), err.toString());
+    return new Run(status, out.toString(UTF_8), err.toString());
   }
 
   public static Path file(Path path, byte[] content) {

@@ -2,21 +2,26 @@ package io.reservoir.spark.internal.job.files;
 
 import static java.nio.charset.StandardCharsets.ISO_8859_1;
 
+import com.github.luben.zstd.ZstdInputStreamNoFinalizer;
 import com.github.luben.zstd.ZstdOutputStreamNoFinalizer;
 import java.io.BufferedInputStream;
 import java.io.FilterInputStream;
 import java.io.IOException;
 import java.io.InputStream;
 import java.io.OutputStream;
+import java.io.PushbackInputStream;
 import java.util.Arrays;
 import java.util.Locale;
 import java.util.Optional;
 import java.util.regex.Pattern;
+import java.util.zip.CRC32;
+import java.util.zip.CheckedInputStream;
 import java.util.zip.GZIPOutputStream;
 import java.util.zip.ZipEntry;
-import java.util.zip.ZipInputStream;
 import java.util.zip.ZipOutputStream;
 import net.jpountz.lz4.LZ4FrameOutputStream;
+import org.apache.commons.compress.archivers.zip.ZipArchiveEntry;
+import org.apache.commons.compress.archivers.zip.ZipArchiveInputStream;
 import org.apache.commons.compress.compressors.bzip2.BZip2CompressorInputStream;
 import org.apache.commons.compress.compressors.bzip2.BZip2CompressorOutputStream;
 import org.apache.commons.compress.compressors.gzip.GzipCompressorInputStream;
@@ -37,6 +42,9 @@ public enum Compression {
   ZIP("PK(\u0003\u0004|\u0005\u0006)");
 
   private static final int BUFFER = 1 << 16;
+
+  /** In bits, as {@code zstd --long=31} writes it. */
+  private static final int LARGEST_ZSTD_WINDOW = 31;
 
   @SuppressWarnings("ImmutableEnumChecker")
   private final Pattern magic;
@@ -61,7 +69,8 @@ public enum Compression {
     InputStream in = new BufferedInputStream(packed, BUFFER);
     return switch (this) {
       case GZ -> new GzipMembers(in);
-      case ZST -> new ZstdFrames(in);
+      case ZST ->
+          new ZstdInputStreamNoFinalizer(new LastByteApart(in)).setLongMax(LARGEST_ZSTD_WINDOW);
       case BZ2 -> new BZip2CompressorInputStream(in, true);
       case XZ -> new XZCompressorInputStream(in, true);
       case LZ4 -> new FramedLZ4CompressorInputStream(in, true);
@@ -127,39 +136,68 @@ public enum Compression {
     }
   }
 
-  /** The one file of a zip archive. It fails at its end if another follows. */
-  static final class OnlyEntry extends FilterInputStream {
-    final String name;
-
-    OnlyEntry(InputStream packed) throws IOException {
-      super(new ZipInputStream(packed, ISO_8859_1));
-      String first = nextFile();
-      if (first == null) {
-        throw new IOException("the zip archive holds no file");
-      } else if (first.matches("\\[Content_Types].xml|mimetype|(_rels|docProps|xl)/.*")) {
-        throw new IOException("this is a workbook: save it as CSV");
-      }
-      name = first;
+  /**
+   * The reader of zstd takes a frame that is cut short for the end, if its bytes came with the end
+   * of the frame before.
+   */
+  private static final class LastByteApart extends PushbackInputStream {
+    LastByteApart(InputStream in) {
+      super(in);
     }
 
     @Override
     public int read(byte[] into, int offset, int length) throws IOException {
-      int read = in.read(into, offset, length);
-      String another = read < 0 ? nextFile() : null;
-      if (another != null) {
-        throw new IOException(
-            "the zip archive holds both %s and %s: unpack it".formatted(name, another));
+      int read = super.read(into, offset, length);
+      if (read > 1) {
+        unread(into[offset + --read]);
+      }
+      return read;
+    }
+  }
+
+  /** The one file of a zip archive. It fails at its end if it is damaged, or another follows. */
+  static final class OnlyEntry extends CheckedInputStream {
+    final String name;
+    private final ZipArchiveEntry entry;
+    private boolean hasEnded;
+
+    /** Java's own reader cannot take an archive that was written to a pipe. */
+    OnlyEntry(InputStream packed) throws IOException {
+      super(new ZipArchiveInputStream(packed, ISO_8859_1.name(), true, true), new CRC32());
+      ZipArchiveEntry first = nextFile();
+      if (first == null) {
+        throw new IOException("the zip archive holds no file");
+      } else if (first.getName().matches("\\[Content_Types].xml|mimetype|(_rels|docProps|xl)/.*")) {
+        throw new IOException("this is a workbook: save it as CSV");
+      }
+      entry = first;
+      name = first.getName();
+    }
+
+    @Override
+    public int read(byte[] into, int offset, int length) throws IOException {
+      int read = hasEnded ? -1 : super.read(into, offset, length);
+      if (read < 0 && !hasEnded) {
+        hasEnded = true;
+        ZipArchiveEntry another = nextFile(); // Which also reads a checksum that follows the bytes.
+        if (another != null) {
+          throw new IOException(
+              "the zip archive holds both %s and %s: unpack it".formatted(name, another.getName()));
+        } else if (entry.getCrc() != getChecksum().getValue()) {
+          throw new IOException("the zip archive is damaged or cut short");
+        }
       }
       return read;
     }
 
-    private @Nullable String nextFile() throws IOException {
-      ZipEntry entry;
+    @SuppressWarnings("deprecation") // The one form that every Spark's library has.
+    private @Nullable ZipArchiveEntry nextFile() throws IOException {
+      ZipArchiveEntry next;
       do {
-        entry = ((ZipInputStream) in).getNextEntry();
-      } while (entry != null
-          && (entry.isDirectory() || entry.getName().matches("__MACOSX/.*|(.*/)?\\.DS_Store")));
-      return entry == null ? null : entry.getName();
+        next = ((ZipArchiveInputStream) in).getNextZipEntry();
+      } while (next != null
+          && (next.isDirectory() || next.getName().matches("__MACOSX/.*|(.*/)?\\.DS_Store")));
+      return next;
     }
   }
 }

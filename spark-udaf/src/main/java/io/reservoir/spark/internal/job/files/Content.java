@@ -51,6 +51,7 @@ public final class Content {
   /** Returns what is wrong, for an error that may have no message. */
   public static String describe(IOException fault) {
     return fault instanceof EOFException
+            || String.valueOf(fault.getMessage()).startsWith("Truncated")
         ? "the file is cut short"
         : Objects.toString(fault.getMessage(), fault.toString());
   }

@@ -16,7 +16,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import java.util.TreeSet;
-import java.util.function.UnaryOperator;
+import java.util.function.Function;
 import java.util.regex.Pattern;
 import java.util.stream.Stream;
 import org.apache.hadoop.fs.FileStatus;
@@ -33,6 +33,7 @@ import org.apache.spark.sql.execution.datasources.InMemoryFileIndex;
 import org.apache.spark.sql.execution.datasources.PartitionDirectory;
 import org.apache.spark.sql.types.StructField;
 import org.apache.spark.sql.types.StructType;
+import org.jspecify.annotations.Nullable;
 import scala.Option;
 
 /**
@@ -105,10 +106,13 @@ public final class Folders {
   /**
    * Returns the files as a DataFrame: their own columns, and then some of {@link #columns}.
    *
-   * @param view gives the file to read in the place of each
+   * @param view gives the file to read in the place of each, or null to leave it out
    */
   public Dataset<Row> open(
-      FileFormat format, StructType inFiles, StructType inFolders, UnaryOperator<FileStatus> view) {
+      FileFormat format,
+      StructType inFiles,
+      StructType inFolders,
+      Function<FileStatus, @Nullable FileStatus> view) {
     FileIndex listed = new ListedIndex(index, files, inFolders, view);
     return spark.baseRelationToDataFrame(
         new HadoopFsRelation(

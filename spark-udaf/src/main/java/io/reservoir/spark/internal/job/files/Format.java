@@ -1,5 +1,6 @@
 package io.reservoir.spark.internal.job.files;
 
+import java.util.List;
 import java.util.Locale;
 import java.util.Optional;
 import java.util.regex.Matcher;
@@ -45,6 +46,37 @@ public enum Format {
   /** Returns the extension of the files that the job writes. */
   public String extension() {
     return this == TEXT ? "txt" : name().toLowerCase(Locale.ROOT);
+  }
+
+  /**
+   * Returns the names of the {@code --option}s that its reader knows, but for those of its library.
+   */
+  public List<String> options() {
+    String own =
+        switch (this) {
+          case PARQUET ->
+              "mergeSchema datetimeRebaseMode int96RebaseMode int96AsText ignoreCorruptFiles";
+          case ORC -> "mergeSchema ignoreCorruptFiles";
+          case JSON ->
+              "encoding charset skipRows mode multiLine inferSchema primitivesAsString prefersDecimal dropFieldIfAllNull";
+          case CSV, TSV ->
+              "sep delimiter encoding charset header skipRows comment nullValue quote escape mode multiLine inferSchema";
+          case TEXT -> "encoding charset skipRows nullValue multiLine";
+        };
+    return List.of(
+        (own
+                + " pathGlobFilter recursiveFileLookup basePath modifiedBefore modifiedAfter ignoreMissingFiles timeZone")
+            .split(" "));
+  }
+
+  /**
+   * Returns whether an option has an effect. Any setting of Hadoop's or of the format's library
+   * may.
+   */
+  public boolean reads(String option) {
+    return options().stream().anyMatch(option::equalsIgnoreCase)
+        || option.startsWith("fs.")
+        || (!isText() && option.startsWith(extension() + "."));
   }
 
   public boolean isText() {

@@ -8,7 +8,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.Set;
-import java.util.function.UnaryOperator;
+import java.util.function.Function;
 import org.apache.hadoop.fs.FileStatus;
 import org.apache.hadoop.fs.Path;
 import org.apache.spark.sql.catalyst.expressions.Expression;
@@ -17,6 +17,7 @@ import org.apache.spark.sql.execution.datasources.FileIndex;
 import org.apache.spark.sql.execution.datasources.FileStatusWithMetadata;
 import org.apache.spark.sql.execution.datasources.PartitionDirectory;
 import org.apache.spark.sql.types.StructType;
+import org.jspecify.annotations.Nullable;
 import scala.collection.immutable.Seq;
 
 /** Spark's index of the stand-ins of {@link Folders}, with the real files in their place. */
@@ -25,13 +26,13 @@ final class ListedIndex implements FileIndex {
   private final FileIndex standIns;
   private final Map<Path, FileStatus> files;
   private final StructType columns;
-  private final UnaryOperator<FileStatus> view;
+  private final Function<FileStatus, @Nullable FileStatus> view;
 
   ListedIndex(
       FileIndex standIns,
       Map<Path, FileStatus> files,
       StructType columns,
-      UnaryOperator<FileStatus> view) {
+      Function<FileStatus, @Nullable FileStatus> view) {
     this.standIns = standIns;
     this.files = files;
     this.columns = columns;
@@ -62,6 +63,7 @@ final class ListedIndex implements FileIndex {
               .map(standIn -> Objects.requireNonNull(files.get(standIn)))
               .filter(file -> file.getLen() > 0)
               .map(view)
+              .filter(Objects::nonNull)
               .toArray(FileStatus[]::new);
       folders.add(PartitionDirectory.apply(new GenericInternalRow(values), real));
     }

@@ -37,16 +37,23 @@ public interface Input {
     }
   }
 
-  /** Thrown to have the input read again, in a slower way that it has then turned to. */
+  /** Thrown to have the input read again, in another way. */
   final class ReadAgain extends RuntimeException {
     private static final long serialVersionUID = 1;
 
-    /** The option that turns to that way. */
+    /** The option that turns to that way, and its value. */
     public final String option;
 
+    public final String value;
+
     public ReadAgain(String option, String why) {
+      this(option, "true", why);
+    }
+
+    public ReadAgain(String option, String value, String why) {
       super(why);
       this.option = option;
+      this.value = value;
     }
   }
 

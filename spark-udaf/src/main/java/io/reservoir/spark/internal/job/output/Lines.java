@@ -1,60 +1,70 @@
 package io.reservoir.spark.internal.job.output;
 
-import io.reservoir.spark.internal.catalyst.Frames;
+import io.reservoir.spark.internal.job.files.Compression;
 import io.reservoir.spark.internal.job.files.Format;
 import java.io.BufferedOutputStream;
+import java.io.IOException;
 import java.io.OutputStream;
+import java.io.Serializable;
 import java.util.Arrays;
-import org.apache.spark.api.java.JavaRDD;
+import java.util.Locale;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
+import org.apache.spark.sql.catalyst.InternalRow;
 import org.jspecify.annotations.Nullable;
 
 /**
  * A result in a format of text. Lines are UTF-8, and lack their line feed.
  *
  * @param header the first line of each file, if any
+ * @param line makes the line of a row, and ignores any columns that are added to it
  */
 @SuppressWarnings("ArrayRecordComponent")
-public record Lines(byte @Nullable [] header, JavaRDD<byte[]> lines) {
-  static Lines of(Result result, Format format) {
-    return result.lines(format).orElseGet(() -> of(result.tableForText(), format));
+public record Lines(byte @Nullable [] header, Dataset<Row> rows, Encoder line) {
+  /** Makes a row's line. */
+  public interface Encoder extends Serializable {
+    byte[] of(InternalRow row) throws IOException;
   }
 
-  private static Lines of(Dataset<Row> table, Format format) {
+  static Lines of(Dataset<Row> table, Format format) {
     if (format == Format.JSON || format == Format.TEXT) {
-      Dataset<Row> text = format == Format.JSON ? Cells.asJson(table) : Cells.asLines(table);
       return new Lines(
           null,
-          Frames.rows(text)
-              .map(row -> row.isNullAt(0) ? new byte[0] : row.getUTF8String(0).copy().getBytes()));
+          format == Format.JSON ? Cells.asJson(table) : Cells.asLines(table),
+          row -> row.isNullAt(0) ? new byte[0] : row.getUTF8String(0).copy().getBytes());
     }
     CsvWriter csv = new CsvWriter(format);
+    int width = table.columns().length;
     return new Lines(
         csv.header(Arrays.asList(table.columns())),
-        Frames.rows(Cells.asText(table))
-            .map(
-                row ->
-                    csv.line(row.numFields(), i -> row.isNullAt(i) ? null : row.getUTF8String(i))));
+        Cells.asText(table),
+        row -> csv.line(width, i -> row.isNullAt(i) ? null : row.getUTF8String(i)));
   }
 
-  PartFiles<byte[]> files(Format format) {
+  PartFiles files(Format format, @Nullable Compression compression) {
     byte[] first = header;
-    return new PartFiles<>(
-        lines,
-        "." + format.extension(),
+    Encoder encoder = line;
+    String extension = "." + format.extension();
+    return new PartFiles(
+        rows,
+        compression == null
+            ? extension
+            : extension + "." + compression.name().toLowerCase(Locale.ROOT),
         (path, hadoop) -> {
+          OutputStream file = path.getFileSystem(hadoop).create(path);
           OutputStream out =
-              new BufferedOutputStream(path.getFileSystem(hadoop).create(path), 1 << 16);
-          PartFiles.Sink<byte[]> sink =
-              line -> {
-                out.write(line);
-                out.write('\n');
-              };
+              new BufferedOutputStream(
+                  compression == null ? file : compression.pack(file, "part" + extension), 1 << 16);
           if (first != null) {
-            sink.write(first);
+            out.write(first);
+            out.write('\n');
           }
-          return new PartFiles.Part<>(sink, out);
+          return new PartFiles.Part(
+              row -> {
+                out.write(encoder.of(row));
+                out.write('\n');
+              },
+              out);
         });
   }
 }

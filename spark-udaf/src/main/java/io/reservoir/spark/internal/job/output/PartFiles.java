@@ -1,12 +1,14 @@
 package io.reservoir.spark.internal.job.output;
 
-import io.reservoir.spark.internal.catalyst.Scala;
+import io.reservoir.spark.internal.catalyst.Frames;
 import io.reservoir.spark.internal.catalyst.Steps;
 import java.io.Closeable;
 import java.io.IOException;
 import java.io.Serializable;
+import java.util.ArrayList;
 import java.util.Iterator;
 import java.util.List;
+import java.util.Objects;
 import java.util.UUID;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.Path;
@@ -15,32 +17,48 @@ import org.apache.hadoop.mapreduce.TaskAttemptContext;
 import org.apache.hadoop.mapreduce.lib.output.FileOutputFormat;
 import org.apache.spark.api.java.JavaPairRDD;
 import org.apache.spark.api.java.JavaRDD;
+import org.apache.spark.api.java.JavaSparkContext;
+import org.apache.spark.sql.Dataset;
+import org.apache.spark.sql.Row;
+import org.apache.spark.sql.catalyst.InternalRow;
+import org.apache.spark.sql.catalyst.catalog.ExternalCatalogUtils;
+import org.apache.spark.unsafe.types.UTF8String;
 import org.jspecify.annotations.Nullable;
 import scala.Tuple2;
 
-/** Items to be written to a file for each partition, through Hadoop's committer. */
-public record PartFiles<T>(JavaRDD<T> items, String extension, Opener<T> opener) {
+/**
+ * Rows to be written to files, through Hadoop's committer, in which the magic one of S3 takes part
+ * too.
+ */
+public record PartFiles(Dataset<Row> rows, String extension, Opener opener) {
   /** An open file. */
-  public record Part<T>(Sink<T> sink, Closeable file) {}
+  public record Part(Sink sink, Closeable file) {}
 
-  /** Writes an item. */
-  public interface Sink<T> {
-    void write(T item) throws IOException;
+  /** Writes a row, and ignores any columns that are added to it. */
+  public interface Sink {
+    void write(InternalRow row) throws IOException;
   }
 
   /** Creates a file. */
-  public interface Opener<T> extends Serializable {
-    Part<T> open(Path path, Configuration hadoop) throws IOException;
+  public interface Opener extends Serializable {
+    Part open(Path path, Configuration hadoop) throws IOException;
   }
 
-  private record Kind<T>(String extension, Opener<T> opener) implements Serializable {
-    Iterator<Tuple2<Kind<T>, T>> pair(int partition, Iterator<T> own) {
-      if (partition == 0 && !own.hasNext()) {
-        return List.of(new Tuple2<Kind<T>, T>(this, null)).iterator();
+  /**
+   * How to write.
+   *
+   * @param keys the names of the last columns, which name the folders
+   * @param mostRecords of a file, or 0
+   */
+  private record Kind(String extension, Opener opener, List<String> keys, long mostRecords)
+      implements Serializable {
+    Iterator<Tuple2<Kind, InternalRow>> pair(int partition, Iterator<InternalRow> own) {
+      if (partition == 0 && keys.isEmpty() && !own.hasNext()) {
+        return List.of(new Tuple2<Kind, InternalRow>(this, null)).iterator();
       }
-      return new Steps<Tuple2<Kind<T>, T>>() {
+      return new Steps<Tuple2<Kind, InternalRow>>() {
         @Override
-        protected @Nullable Tuple2<Kind<T>, T> step() {
+        protected @Nullable Tuple2<Kind, InternalRow> step() {
           return own.hasNext() ? new Tuple2<>(Kind.this, own.next()) : null;
         }
       };
@@ -48,53 +66,85 @@ public record PartFiles<T>(JavaRDD<T> items, String extension, Opener<T> opener)
   }
 
   /** Writes the files. Of the empty partitions only the first gets one, to keep the columns. */
-  void save(Path folder, boolean oneFile, Configuration hadoop) {
-    JavaRDD<T> all = items;
+  void save(
+      Path folder,
+      boolean oneFile,
+      @Nullable Partitioning keys,
+      long mostRecords,
+      Configuration hadoop) {
+    JavaRDD<InternalRow> all = Frames.rows(keys == null ? rows : keys.beside(rows));
     if (all.getNumPartitions() == 0) {
-      all =
-          new JavaRDD<>(
-              all.context().parallelize(Scala.<T>seq(List.of()), 1, all.classTag()),
-              all.classTag());
+      all = JavaSparkContext.fromSparkContext(all.context()).parallelize(List.of(), 1);
     }
-    Kind<T> kind = new Kind<>(extension, opener);
-    JavaRDD<Tuple2<Kind<T>, T>> pairs =
-        (oneFile ? all.coalesce(1) : all).mapPartitionsWithIndex(kind::pair, false);
-    JavaPairRDD.fromJavaRDD(pairs)
-        .saveAsNewAPIHadoopFile(folder.toString(), Kind.class, Object.class, Output.class, hadoop);
+    Kind kind = new Kind(extension, opener, keys == null ? List.of() : keys.names(), mostRecords);
+    JavaPairRDD.fromJavaRDD(
+            (oneFile ? all.coalesce(1) : all).mapPartitionsWithIndex(kind::pair, false))
+        .saveAsNewAPIHadoopFile(
+            folder.toString(), Kind.class, InternalRow.class, Output.class, hadoop);
   }
 
-  /** Opens a task's file at its first pair, whose key says how. */
-  public static final class Output<T> extends FileOutputFormat<Kind<T>, T> {
+  /** Opens a task's files at their first pairs, whose key says how. */
+  public static final class Output extends FileOutputFormat<Kind, InternalRow> {
     @Override
-    public RecordWriter<Kind<T>, T> getRecordWriter(TaskAttemptContext task) {
+    public RecordWriter<Kind, InternalRow> getRecordWriter(TaskAttemptContext task) {
       return new RecordWriter<>() {
-        private @Nullable Part<T> part;
+        private final List<@Nullable UTF8String> values = new ArrayList<>();
+        private @Nullable Part part;
+        private long records;
+        private int files;
 
         @Override
-        public void write(Kind<T> kind, @Nullable T item) throws IOException {
-          if (part == null) {
+        public void write(Kind kind, @Nullable InternalRow row) throws IOException {
+          boolean isElsewhere = row != null && takeValues(row, kind.keys.size());
+          if (part == null || isElsewhere || (records == kind.mostRecords && records > 0)) {
+            close(task);
+            Path folder = getDefaultWorkFile(task, "").getParent();
+            for (int i = 0; i < values.size(); i++) {
+              folder =
+                  new Path(
+                      folder,
+                      ExternalCatalogUtils.getPartitionPathString(
+                          kind.keys.get(i), Objects.toString(values.get(i), null)));
+            }
             // As in Spark's names, so that the files of two runs can share a folder.
             String name =
                 "part-%05d-%s%s"
                     .formatted(
                         task.getTaskAttemptID().getTaskID().getId(),
-                        UUID.randomUUID(),
+                        kind.mostRecords == 0
+                            ? UUID.randomUUID()
+                            : "c%06d-%s".formatted(files++, UUID.randomUUID()),
                         kind.extension);
-            part =
-                kind.opener.open(
-                    new Path(getDefaultWorkFile(task, "").getParent(), name),
-                    task.getConfiguration());
+            part = kind.opener.open(new Path(folder, name), task.getConfiguration());
+            records = 0;
           }
-          if (item != null) {
-            part.sink.write(item);
+          if (row != null) {
+            Objects.requireNonNull(part).sink.write(row);
+            records++;
           }
         }
 
         @Override
         public void close(TaskAttemptContext same) throws IOException {
-          if (part != null) {
-            part.file.close();
+          Part open = part;
+          part = null;
+          if (open != null) {
+            open.file.close();
           }
+        }
+
+        /** Returns whether a row's keys differ from those of the row before. */
+        private boolean takeValues(InternalRow row, int keys) {
+          boolean differ = values.size() < keys;
+          for (int i = 0, at = row.numFields() - keys; i < keys; i++, at++) {
+            UTF8String value = row.isNullAt(at) ? null : row.getUTF8String(at);
+            differ = differ || !Objects.equals(values.get(i), value);
+            if (differ) {
+              values.subList(i, values.size()).clear();
+              values.add(value == null ? null : value.copy());
+            }
+          }
+          return differ;
         }
       };
     }

@@ -3,6 +3,7 @@ package io.reservoir.spark.internal.job.output;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static java.util.stream.Collectors.joining;
 
+import io.reservoir.spark.internal.catalyst.Frames;
 import io.reservoir.spark.internal.job.files.Format;
 import java.util.ArrayList;
 import java.util.Arrays;
@@ -15,23 +16,29 @@ import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
 import org.jspecify.annotations.Nullable;
 
-/** Prints a result on standard output. */
-final class Printer {
+/** Standard output. */
+final class Printer implements Destination {
   private static final int TABLE_ROWS = 1000;
   private static final int WIDEST_PADDING = 60;
 
   private final Terminal terminal;
 
-  Printer(Terminal terminal) {
+  private final @Nullable Format format;
+
+  Printer(Terminal terminal, @Nullable Format format) {
+    this.format = format;
     this.terminal = terminal;
   }
 
-  /** Prints in a format; without one, as a table on a terminal and as CSV in a pipe. */
-  void print(Result result, @Nullable Format format) {
+  /** Without a format, prints as a table on a terminal and as CSV in a pipe. */
+  @Override
+  public void write(Result result, Format usual) {
     if (format == null && terminal.outIsTerminal()) {
       table(Cells.asText(result.tableForText()));
     } else {
-      lines(Lines.of(result, format == null ? Format.CSV : format));
+      Format chosen = format == null ? Format.CSV : format;
+      lines(
+          result.lines(chosen, List.of()).orElseGet(() -> Lines.of(result.tableForText(), chosen)));
     }
     // A reader such as head may close its pipe once it has enough.
     if (terminal.out().checkError() && !Terminal.outIsPipe()) {
@@ -40,28 +47,36 @@ final class Printer {
     }
   }
 
+  @Override
+  public String toString() {
+    return "standard output";
+  }
+
   private void lines(Lines lines) {
-    Iterator<byte[]> all = lines.lines().toLocalIterator();
+    Iterator<byte[]> all = Frames.rows(lines.rows()).map(lines.line()::of).toLocalIterator();
     boolean any = all.hasNext(); // So that a failure leaves no header behind.
     if (lines.header() != null) {
-      line(new String(lines.header(), UTF_8));
+      line(lines.header());
     }
     for (long i = 1;
         any && all.hasNext() && (i % 10_000 != 0 || !terminal.out().checkError());
         i++) {
-      line(new String(all.next(), UTF_8));
+      line(all.next());
     }
   }
 
-  private void line(String text) {
-    String safe = text;
+  private void line(byte[] bytes) {
     if (terminal.outIsTerminal()) {
-      safe =
-          Arrays.stream(text.replaceFirst("\r$", "").split("\t", -1))
-              .map(Terminal::escape)
-              .collect(joining("\t"));
+      terminal
+          .out()
+          .print(
+              Arrays.stream(new String(bytes, UTF_8).replaceFirst("\r$", "").split("\t", -1))
+                  .map(Terminal::escape)
+                  .collect(joining("\t")));
+    } else {
+      terminal.out().writeBytes(bytes);
     }
-    terminal.out().append(safe).append('\n');
+    terminal.out().write('\n');
   }
 
   private void table(Dataset<Row> text) {
@@ -86,10 +101,10 @@ final class Printer {
       for (int i = 0; i < widths.length; i++) {
         line.add(row.get(i) + " ".repeat(Math.max(0, widths[i] - width(row.get(i)))));
       }
-      line(line.toString().stripTrailing());
+      line(line.toString().stripTrailing().getBytes(UTF_8));
     }
     if (rows.size() > TABLE_ROWS) {
-      line("(only the first 1,000 rows; for all, use --output or a pipe)");
+      line("(only the first 1,000 rows; for all, use --output or a pipe)".getBytes(UTF_8));
     }
   }
 

@@ -1,11 +1,12 @@
 package io.reservoir.spark.internal.job.output;
 
 import io.reservoir.spark.internal.job.files.Format;
+import java.util.List;
 import java.util.Optional;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
 
-/** What a command writes. */
+/** What a command writes. Its tables, lines and files are all projections of the same rows. */
 public interface Result {
   /** Returns the result as columns, from which any format can be made. */
   Dataset<Row> table();
@@ -15,13 +16,24 @@ public interface Result {
     return table();
   }
 
-  /** Returns the result's own lines, if it has some in this format. */
-  default Optional<Lines> lines(Format format) {
+  /**
+   * Returns the columns of the {@link #table} that have text or bytes in the place of a type that
+   * Spark lacks.
+   */
+  default List<String> retyped() {
+    return List.of();
+  }
+
+  /**
+   * Returns the result's own lines, if it has some in this format, without the columns that
+   * folders' names hold.
+   */
+  default Optional<Lines> lines(Format format, List<String> inFolders) {
     return Optional.empty();
   }
 
-  /** Returns the result's own Parquet files, if it has some. */
-  default Optional<PartFiles<?>> parquet() {
+  /** The same for Parquet files. */
+  default Optional<PartFiles> parquet(List<String> inFolders, WriterOptions options) {
     return Optional.empty();
   }
 }

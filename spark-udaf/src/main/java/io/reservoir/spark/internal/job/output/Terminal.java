@@ -2,11 +2,11 @@ package io.reservoir.spark.internal.job.output;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
-import java.io.BufferedWriter;
+import java.io.BufferedOutputStream;
 import java.io.FileDescriptor;
 import java.io.FileOutputStream;
 import java.io.IOException;
-import java.io.OutputStreamWriter;
+import java.io.PrintStream;
 import java.io.PrintWriter;
 import java.io.Writer;
 import java.nio.file.Files;
@@ -16,14 +16,18 @@ import org.apache.commons.io.output.TeeWriter;
 
 /** The job's standard output and error, which are always UTF-8. */
 public record Terminal(
-    PrintWriter out, PrintWriter err, boolean outIsTerminal, boolean errIsTerminal) {
+    PrintStream out, PrintWriter err, boolean outIsTerminal, boolean errIsTerminal) {
   /** Control characters, and those that reorder or break a line. */
   private static final Pattern UNSAFE = Pattern.compile("[\\p{Cc}\\u2028-\\u202e\\u2066-\\u2069]");
 
   /** Returns the process's own. */
   public static Terminal system() {
     return new Terminal(
-        writer(FileDescriptor.out), writer(FileDescriptor.err), isTerminal(1), isTerminal(2));
+        new PrintStream(
+            new BufferedOutputStream(new FileOutputStream(FileDescriptor.out)), false, UTF_8),
+        new PrintWriter(new FileOutputStream(FileDescriptor.err), false, UTF_8),
+        isTerminal(1),
+        isTerminal(2));
   }
 
   /** Returns this one, with a copy of standard error. */
@@ -60,11 +64,6 @@ public record Terminal(
     } catch (IOException | UnsupportedOperationException unknown) {
       return false;
     }
-  }
-
-  private static PrintWriter writer(FileDescriptor stream) {
-    return new PrintWriter(
-        new BufferedWriter(new OutputStreamWriter(new FileOutputStream(stream), UTF_8)));
   }
 
   /** Java 17 can only tell whether input and output both are terminals. Linux can tell for each. */

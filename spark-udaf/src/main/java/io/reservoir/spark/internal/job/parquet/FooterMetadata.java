@@ -20,6 +20,7 @@ import org.apache.arrow.vector.types.pojo.ArrowType;
 import org.apache.arrow.vector.types.pojo.Field;
 import org.apache.arrow.vector.types.pojo.Schema;
 import org.apache.parquet.schema.MessageType;
+import org.apache.parquet.schema.Type;
 import org.apache.spark.sql.types.StructField;
 import org.apache.spark.sql.types.StructType;
 import org.jspecify.annotations.Nullable;
@@ -41,7 +42,7 @@ final class FooterMetadata {
    * Returns the metadata.
    *
    * @param schema the columns of the input's files
-   * @param columns those as Spark has read them, and then any added ones
+   * @param columns those that are written, as Spark has read them
    * @param ofPandas makes pandas' metadata true of the sample
    */
   static Map<String, String> of(
@@ -74,7 +75,8 @@ final class FooterMetadata {
     metadata.keySet().removeIf(key -> key.matches(OF_ITS_ROWS));
     String pandas = metadata.get(RangeIndex.KEY);
     metadata.computeIfPresent(RangeIndex.KEY, (key, old) -> ofPandas.apply(old));
-    if (columns.size() > schema.getFieldCount()
+    if (!List.of(columns.fieldNames())
+            .equals(schema.getFields().stream().map(Type::getName).toList())
         || !Objects.equals(pandas, metadata.get(RangeIndex.KEY))
         || footers.stream().anyMatch(footer -> !footer.schema().equals(schema))) {
       metadata.keySet().removeAll(List.of("parquet.avro.schema", "avro.schema"));

@@ -16,24 +16,31 @@ import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
+import java.util.EnumSet;
 import java.util.HashMap;
+import java.util.HashSet;
 import java.util.Iterator;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.Queue;
+import java.util.Set;
 import java.util.TreeMap;
 import java.util.concurrent.Future;
+import java.util.stream.Collectors;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.FSDataInputStream;
 import org.apache.hadoop.fs.FileStatus;
 import org.apache.hadoop.fs.Path;
+import org.apache.parquet.format.ColumnChunk;
+import org.apache.parquet.format.CompressionCodec;
 import org.apache.parquet.format.FileMetaData;
 import org.apache.parquet.format.KeyValue;
 import org.apache.parquet.format.SchemaElement;
 import org.apache.parquet.format.Util;
 import org.apache.parquet.format.converter.ParquetMetadataConverter;
+import org.apache.parquet.hadoop.metadata.CompressionCodecName;
 import org.apache.parquet.hadoop.metadata.ParquetMetadata;
 import org.apache.parquet.schema.MessageType;
 import org.apache.spark.api.java.JavaSparkContext;
@@ -60,11 +67,20 @@ final class Footers {
    *
    * @param distinct the footers that differ, in the order of the files
    * @param indexes those of pandas, by their files' addresses
+   * @param alike for each file's address, the file of a distinct footer that it shares
    */
-  record Found(List<Footer> distinct, Map<String, RangeIndex> indexes) {}
+  record Found(
+      List<Footer> distinct,
+      Map<String, RangeIndex> indexes,
+      Map<String, Path> alike,
+      Set<CompressionCodec> codecs) {}
 
   /** What a task has found: the bytes of distinct footers under their files, and the indexes. */
-  private record Read(List<Tuple2<String, byte[]>> footers, Map<String, RangeIndex> indexes)
+  private record Read(
+      List<Tuple2<String, byte[]>> footers,
+      Map<String, RangeIndex> indexes,
+      Map<String, String> alike,
+      Set<CompressionCodec> codecs)
       implements Serializable {}
 
   /** Reads the footers: many of them in tasks. */
@@ -96,7 +112,13 @@ final class Footers {
     }
     List<Footer> footers = new ArrayList<>();
     Map<String, RangeIndex> indexes = new TreeMap<>();
-    read.forEach(some -> indexes.putAll(some.indexes));
+    Map<String, Path> alike = new HashMap<>();
+    Set<CompressionCodec> codecs = EnumSet.noneOf(CompressionCodec.class);
+    for (Read some : read) {
+      indexes.putAll(some.indexes);
+      some.alike.forEach((file, first) -> alike.put(file, new Path(URI.create(first))));
+      codecs.addAll(some.codecs);
+    }
     for (Tuple2<String, byte[]> each :
         read.stream().flatMap(some -> some.footers.stream()).toList()) {
       var parsed = parse(Util.readFileMetaData(new ByteArrayInputStream(each._2())));
@@ -104,7 +126,7 @@ final class Footers {
           new Footer(
               new Path(URI.create(each._1())), parsed.getSchema(), parsed.getKeyValueMetaData()));
     }
-    return new Found(footers, indexes);
+    return new Found(footers, indexes, alike, codecs);
   }
 
   /** Returns the schema and metadata of a footer. */
@@ -159,6 +181,8 @@ final class Footers {
       throws IOException {
     Map<List<Object>, Tuple2<String, byte[]>> distinct = new LinkedHashMap<>();
     Map<String, RangeIndex> indexes = new HashMap<>();
+    Map<String, String> alike = new HashMap<>();
+    Set<CompressionCodec> codecs = new HashSet<>();
     try (Lanes lanes = new Lanes(Lanes.USUAL)) {
       Queue<Tuple2<String, Future<Optional<FileMetaData>>>> ahead = new ArrayDeque<>();
       while (uris.hasNext() || !ahead.isEmpty()) {
@@ -173,14 +197,20 @@ final class Footers {
         Optional<FileMetaData> footer = Lanes.await(first._2());
         if (footer.isPresent()) {
           ByteArrayOutputStream bytes = new ByteArrayOutputStream();
-          Util.writeFileMetaData(footer.get(), bytes);
+          Util.writeFileMetaData(withoutRows(footer.get()), bytes);
+          codecs.addAll(codecsOf(footer.get()));
           RangeIndex.of(valueOf(RangeIndex.KEY, footer.get()), footer.get().getNum_rows())
               .ifPresent(index -> indexes.put(Listing.addressOf(URI.create(first._1())), index));
-          distinct.putIfAbsent(kindOf(footer.get()), new Tuple2<>(first._1(), bytes.toByteArray()));
+          alike.put(
+              Listing.addressOf(URI.create(first._1())),
+              distinct
+                  .computeIfAbsent(
+                      kindOf(footer.get()), any -> new Tuple2<>(first._1(), bytes.toByteArray()))
+                  ._1());
         }
       }
     }
-    return new Read(new ArrayList<>(distinct.values()), indexes);
+    return new Read(new ArrayList<>(distinct.values()), indexes, alike, codecs);
   }
 
   private static Optional<FileMetaData> read(Path file, Configuration hadoop, boolean ignoreCorrupt)
@@ -189,7 +219,7 @@ final class Footers {
     FileMetaData footer;
     try (FSDataInputStream in = files.open(file)) {
       in.seek(start(in, files.getFileStatus(file).getLen(), file));
-      footer = withoutRows(Util.readFileMetaData(new BufferedInputStream(in), true));
+      footer = Util.readFileMetaData(new BufferedInputStream(in));
     } catch (IOException failure) {
       if (ignoreCorrupt) {
         return Optional.empty();
@@ -200,7 +230,23 @@ final class Footers {
           failure);
     }
     checkTypesAreKnown(footer, file);
+    for (CompressionCodec codec : codecsOf(footer)) {
+      String library = CompressionCodecName.fromParquet(codec).getHadoopCompressionCodecClassName();
+      if (library != null && hadoop.getClassByNameOrNull(library) == null) {
+        throw new IllegalArgumentException(
+            "%s is compressed with %s, for which this Spark has no library. Rewrite it with another codec, such as zstd"
+                .formatted(InputPaths.shown(file), codec));
+      }
+    }
     return Optional.of(footer);
+  }
+
+  private static Set<CompressionCodec> codecsOf(FileMetaData footer) {
+    return footer.getRow_groups().stream()
+        .flatMap(rows -> rows.getColumns().stream())
+        .filter(ColumnChunk::isSetMeta_data)
+        .map(chunk -> chunk.getMeta_data().getCodec())
+        .collect(Collectors.toSet());
   }
 
   /** Of the metadata, pandas' differs from file to file by the range of its index. */

@@ -7,7 +7,6 @@ import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.Iterator;
 import java.util.List;
-import java.util.function.Function;
 import org.apache.hadoop.fs.Path;
 import org.apache.parquet.column.ColumnDescriptor;
 import org.apache.parquet.schema.MessageType;
@@ -32,13 +31,10 @@ import org.jspecify.annotations.Nullable;
 
 /** Gives the {@link RawLeaves} in a column their meaning, however deep they lie. */
 final class Meanings {
-  private final Iterator<PrimitiveType> leaves;
-  private final Function<PrimitiveType, RawLeaves.@Nullable Meaning> ofLeaf;
+  private final Iterator<RawLeaves.@Nullable Meaning> leaves;
 
-  private Meanings(
-      Iterator<PrimitiveType> leaves, Function<PrimitiveType, RawLeaves.@Nullable Meaning> ofLeaf) {
+  private Meanings(Iterator<RawLeaves.@Nullable Meaning> leaves) {
     this.leaves = leaves;
-    this.ofLeaf = ofLeaf;
   }
 
   /** Returns a column that Spark has read raw as one that expressions and other formats can use. */
@@ -48,15 +44,20 @@ final class Meanings {
       return read;
     }
     String where = "%s: the column '%s'".formatted(InputPaths.shown(file), read.name());
-    // Both schemas have their leaves in the same order, however they wrap lists.
-    Iterator<PrimitiveType> leaves =
-        new MessageType("one", column)
-            .getColumns().stream().map(ColumnDescriptor::getPrimitiveType).iterator();
-    RawLeaves.Meaning meaning =
-        new Meanings(
-                leaves,
-                leaf -> raw.isRaw(leaf) ? RawLeaves.meaning(leaf, int96AsText, where) : null)
-            .of(read.dataType());
+    List<RawLeaves.@Nullable Meaning> leaves = new ArrayList<>();
+    for (ColumnDescriptor each : new MessageType("one", column).getColumns()) {
+      PrimitiveType leaf = each.getPrimitiveType();
+      leaves.add(raw.isRaw(leaf) ? RawLeaves.meaning(leaf, int96AsText, where) : null);
+    }
+    return of(read, leaves.iterator());
+  }
+
+  /**
+   * Converts those leaves of a column that have a meaning. Parquet has them in Spark's order,
+   * however it wraps lists.
+   */
+  static NamedExpression of(Attribute read, Iterator<RawLeaves.@Nullable Meaning> leaves) {
+    RawLeaves.Meaning meaning = new Meanings(leaves).of(read.dataType());
     return Trees.alias(
         new JavaFunction(
             "parquet",
@@ -98,7 +99,7 @@ final class Meanings {
                   convert(((MapData) all).keyArray(), map.keyType(), key),
                   convert(((MapData) all).valueArray(), map.valueType(), value)));
     }
-    RawLeaves.Meaning meaning = ofLeaf.apply(leaves.next());
+    RawLeaves.Meaning meaning = leaves.next();
     return meaning != null ? meaning : new RawLeaves.Meaning(type, same -> same);
   }
 

@@ -6,23 +6,29 @@ import io.reservoir.spark.internal.catalyst.Trees;
 import io.reservoir.spark.internal.job.files.Folders;
 import io.reservoir.spark.internal.job.files.Format;
 import io.reservoir.spark.internal.job.files.InputPaths;
+import io.reservoir.spark.internal.job.files.Listing;
 import io.reservoir.spark.internal.job.input.Input;
 import io.reservoir.spark.internal.job.input.Mentions;
 import io.reservoir.spark.internal.job.output.PartFiles;
 import io.reservoir.spark.internal.job.output.Result;
+import io.reservoir.spark.internal.job.output.WriterOptions;
 import io.reservoir.spark.internal.rows.request.Term;
 import java.io.IOException;
 import java.util.ArrayList;
-import java.util.Arrays;
 import java.util.Collection;
 import java.util.HashMap;
+import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Locale;
 import java.util.Map;
 import java.util.Optional;
+import java.util.Set;
 import java.util.function.Consumer;
 import java.util.function.Function;
+import java.util.stream.IntStream;
 import org.apache.commons.lang3.exception.ExceptionUtils;
+import org.apache.hadoop.fs.Path;
+import org.apache.parquet.format.CompressionCodec;
 import org.apache.parquet.hadoop.metadata.CompressionCodecName;
 import org.apache.parquet.schema.LogicalTypeAnnotation;
 import org.apache.parquet.schema.MessageType;
@@ -32,10 +38,7 @@ import org.apache.spark.sql.Column;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
 import org.apache.spark.sql.SparkSession;
-import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
-import org.apache.spark.sql.catalyst.expressions.GenericInternalRow;
-import org.apache.spark.sql.catalyst.expressions.JoinedRow;
 import org.apache.spark.sql.catalyst.expressions.NamedExpression;
 import org.apache.spark.sql.connector.read.Scan;
 import org.apache.spark.sql.execution.datasources.parquet.ParquetFileFormat;
@@ -55,6 +58,7 @@ public final class ParquetInput implements Input {
   private final SparkSession spark;
   private final Consumer<String> notes;
   private final List<Footers.Footer> footers;
+  private final Set<CompressionCodec> codecs;
   private final MessageType schema;
   private final RawLeaves raw;
   private final boolean int96AsText;
@@ -78,13 +82,14 @@ public final class ParquetInput implements Input {
     this.spark = spark;
     this.notes = notes;
     this.footers = found.distinct();
+    this.codecs = found.codecs();
     this.int96AsText = int96AsText;
     var converter = new ParquetToSparkSchemaConverter(spark.sessionState().conf());
     schema = SchemaUnion.of(footers, converter);
     raw = new RawLeaves(mayHaveNanoseconds());
     StructType columns = columns(converter);
     Input.mindCase(columns, spark, notes);
-    boolean anyRaw = footers.stream().anyMatch(footer -> raw.anyIn(footer.schema()));
+
     RawView.install(spark);
     int count = files.files().size();
     // pandas may have made a column of the same index in other files.
@@ -101,11 +106,11 @@ public final class ParquetInput implements Input {
     index = indexes.values().stream().findFirst().orElse(null);
     String number = ParquetFileFormat.ROW_INDEX_TEMPORARY_COLUMN_NAME(); // Spark's reader fills it.
     Dataset<Row> read =
-        files.open(
-            new ParquetFileFormat(),
+        read(
+            files,
+            found,
             index == null ? columns : columns.add(number, DataTypes.LongType),
-            files.columns(List.of(columns.fieldNames())),
-            file -> anyRaw ? RawView.of(file, raw) : file);
+            converter);
     shown = read.drop(number).schema();
     indexColumn =
         stored.orElseGet(
@@ -123,6 +128,62 @@ public final class ParquetInput implements Input {
                       .orElse(labels))
               .drop(number);
     }
+  }
+
+  /** Reads the files as one table, or where their types drift, as one for each kind. */
+  private Dataset<Row> read(
+      Folders files,
+      Footers.Found found,
+      StructType columns,
+      ParquetToSparkSchemaConverter converter) {
+    boolean anyRaw = footers.stream().anyMatch(footer -> raw.anyIn(footer.schema()));
+    Map<MessageType, List<Path>> kinds = new LinkedHashMap<>();
+    footers.forEach(
+        footer ->
+            kinds
+                .computeIfAbsent(
+                    SchemaUnion.toRead(footer, schema, converter), any -> new ArrayList<>())
+                .add(footer.file()));
+    Drift drift = new Drift(converter, raw, footers);
+    List<Dataset<Row>> parts = new ArrayList<>();
+    kinds.forEach(
+        (own, firsts) -> {
+          int[] drifted =
+              IntStream.range(0, schema.getFieldCount())
+                  .filter(i -> !own.getType(i).equals(schema.getType(i)))
+                  .toArray();
+          StructField[] fields = columns.fields().clone();
+          IntStream.of(drifted)
+              .forEach(
+                  i ->
+                      fields[i] =
+                          DataTypes.createStructField(
+                              fields[i].name(), drift.typeOf(own.getType(i)), true));
+          Dataset<Row> part =
+              files.open(
+                  new ParquetFileFormat(),
+                  new StructType(fields),
+                  files.columns(List.of(columns.fieldNames())),
+                  file ->
+                      kinds.size() > 1
+                              && !firsts.contains(
+                                  found.alike().get(Listing.addressOf(file.getPath().toUri())))
+                          ? null
+                          : anyRaw ? RawView.of(file, raw) : file);
+          List<NamedExpression> converted = new ArrayList<>(Frames.columns(part));
+          IntStream.of(drifted)
+              .forEach(
+                  i ->
+                      converted.set(
+                          i,
+                          drift.convert(
+                              (Attribute) converted.get(i),
+                              own.getType(i),
+                              schema.getType(i),
+                              firsts.get(0))));
+          parts.add(drifted.length == 0 ? part : Frames.project(part, converted));
+        });
+    return parts.stream().reduce(Dataset::union).orElseThrow();
   }
 
   /** Opens files, unless they are of a kind that only Spark's own reader and writer know. */
@@ -184,58 +245,64 @@ public final class ParquetInput implements Input {
   public Function<Dataset<Row>, Result> results(Dataset<Row> sample) {
     return part ->
         new Result() {
+          private final Dataset<Row> unpacked = Frames.unpack(part);
+
           @Override
           public Dataset<Row> table() {
-            return converted(part, int96AsText);
+            return Frames.project(unpacked, meant(unpacked, int96AsText));
           }
 
           @Override
           public Dataset<Row> tableForText() {
-            return converted(part, true);
+            return Frames.project(unpacked, meant(unpacked, true));
           }
 
           @Override
-          public Optional<PartFiles<?>> parquet() {
-            return Optional.of(copy(part));
+          public List<String> retyped() {
+            RawLeaves lacking = new RawLeaves(int96AsText);
+            return schema.getFields().stream()
+                .filter(column -> lacking.anyIn(column) && !RawLeaves.isNull(column))
+                .map(Type::getName)
+                .toList();
+          }
+
+          @Override
+          public Optional<PartFiles> parquet(List<String> inFolders, WriterOptions options) {
+            return Optional.of(copy(Frames.without(unpacked, inFolders), options.asMap()));
           }
         };
   }
 
-  private Dataset<Row> converted(Dataset<Row> part, boolean asText) {
-    Dataset<Row> read = Frames.unpack(part);
-    return Frames.project(read, meant(read, asText));
-  }
-
-  private PartFiles<InternalRow> copy(Dataset<Row> part) {
-    StructType record = (StructType) part.schema().apply(0).dataType();
-    StructType added =
-        new StructType(Arrays.copyOfRange(part.schema().fields(), 1, part.schema().size()));
-    StructType columns = Frames.joined(record, added);
+  private PartFiles copy(Dataset<Row> part, Map<String, String> options) {
     SQLConf conf = spark.sessionState().conf();
-    List<Type> fields = new ArrayList<>(schema.getFields());
-    fields.replaceAll(this::writable);
-    Arrays.stream(columns.fields())
-        .skip(fields.size())
-        .forEach(
-            extra ->
-                fields.add(
-                    new SparkToParquetSchemaConverter(conf)
-                        .convert(new StructType().add(extra))
-                        .getType(0)));
+    List<Type> fields = new ArrayList<>();
+    for (StructField column : part.schema().fields()) {
+      fields.add(
+          schema.containsField(column.name())
+              ? writable(schema.getType(column.name()))
+              : new SparkToParquetSchemaConverter(conf)
+                  .convert(new StructType().add(column))
+                  .getType(0));
+    }
+    boolean keepsCodec =
+        codecs.size() == 1
+            && !options.containsKey("compression")
+            && !conf.contains(SQLConf.PARQUET_COMPRESSION().key());
     return RowWriter.files(
-        Frames.rows(part).map(row -> withAdded(row, record.size(), added)),
-        columns,
+        part,
         new MessageType(schema.getName(), fields),
         FooterMetadata.of(
             footers,
             schema,
-            columns,
+            part.schema(),
             raw.anyIn(schema),
             notes,
             pandas -> RangeIndex.withoutRange(pandas, index, indexColumn)),
-        CompressionCodecName.fromConf(
-            new ParquetOptions(Scala.map(Map.<String, String>of()), conf)
-                .compressionCodecClassName()));
+        keepsCodec
+            ? CompressionCodecName.fromParquet(codecs.iterator().next())
+            : CompressionCodecName.fromConf(
+                new ParquetOptions(Scala.map(options), conf).compressionCodecClassName()),
+        options);
   }
 
   /** Parquet's library marks an INTERVAL so that pyarrow reads every value as NULL. */
@@ -252,12 +319,6 @@ public final class ParquetInput implements Input {
       return raw.bare(column);
     }
     return column;
-  }
-
-  private static InternalRow withAdded(InternalRow row, int width, StructType added) {
-    Object[] values = new Object[added.size()];
-    Arrays.setAll(values, i -> row.get(1 + i, added.apply(i).dataType()));
-    return new JoinedRow(row.getStruct(0, width), new GenericInternalRow(values));
   }
 
   private List<NamedExpression> meant(Dataset<Row> read, boolean asText) {

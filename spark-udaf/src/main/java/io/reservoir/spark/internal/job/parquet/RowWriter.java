@@ -1,6 +1,7 @@
 package io.reservoir.spark.internal.job.parquet;
 
 import io.reservoir.spark.internal.job.output.PartFiles;
+import java.io.InterruptedIOException;
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
 import java.util.Arrays;
@@ -9,9 +10,10 @@ import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.function.IntConsumer;
+import org.apache.commons.lang3.function.Failable;
 import org.apache.hadoop.conf.Configuration;
-import org.apache.hadoop.fs.Path;
-import org.apache.parquet.hadoop.ParquetWriter;
+import org.apache.hadoop.mapreduce.RecordWriter;
+import org.apache.parquet.hadoop.ParquetOutputFormat;
 import org.apache.parquet.hadoop.api.WriteSupport;
 import org.apache.parquet.hadoop.metadata.CompressionCodecName;
 import org.apache.parquet.io.api.Binary;
@@ -22,7 +24,8 @@ import org.apache.parquet.schema.MessageType;
 import org.apache.parquet.schema.PrimitiveType;
 import org.apache.parquet.schema.Type;
 import org.apache.parquet.schema.Type.Repetition;
-import org.apache.spark.api.java.JavaRDD;
+import org.apache.spark.sql.Dataset;
+import org.apache.spark.sql.Row;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.util.ArrayData;
 import org.apache.spark.sql.catalyst.util.DateTimeUtils;
@@ -51,24 +54,30 @@ final class RowWriter extends WriteSupport<InternalRow> {
   }
 
   /** Returns rows as files to write. */
-  static PartFiles<InternalRow> files(
-      JavaRDD<InternalRow> rows,
-      StructType type,
+  static PartFiles files(
+      Dataset<Row> rows,
       MessageType schema,
       Map<String, String> metadata,
-      CompressionCodecName codec) {
+      CompressionCodecName codec,
+      Map<String, String> options) {
     byte[] sent = Footers.bytesOf(schema);
+    StructType type = rows.schema();
     Map<String, String> pairs = new HashMap<>(metadata);
-    return new PartFiles<InternalRow>(
+    return new PartFiles(
         rows,
         codec.getExtension() + ".parquet",
         (path, hadoop) -> {
-          ParquetWriter<InternalRow> file =
-              new Builder(path, new RowWriter(Footers.schemaOf(sent), type, pairs))
-                  .withConf(hadoop)
-                  .withCompressionCodec(codec)
-                  .build();
-          return new PartFiles.Part<>(file::write, file);
+          options.forEach(hadoop::set);
+          try {
+            RecordWriter<Void, InternalRow> file =
+                new ParquetOutputFormat<>(new RowWriter(Footers.schemaOf(sent), type, pairs))
+                    .getRecordWriter(hadoop, path, codec);
+            return new PartFiles.Part(
+                row -> Failable.run(() -> file.write(null, row)),
+                () -> Failable.run(() -> file.close(null)));
+          } catch (InterruptedException stopped) {
+            throw new InterruptedIOException("stopped while opening " + path);
+          }
         });
   }
 
@@ -94,7 +103,7 @@ final class RowWriter extends WriteSupport<InternalRow> {
   private static void fields(
       RecordConsumer out, GroupType group, StructType struct, InternalRow row) {
     for (int i = 0; i < group.getFieldCount(); i++) {
-      DataType type = struct.apply(i).dataType();
+      DataType type = struct.fields()[i].dataType();
       field(out, group, i, type, row.isNullAt(i) ? null : row.get(i, type));
     }
   }
@@ -230,26 +239,5 @@ final class RowWriter extends WriteSupport<InternalRow> {
 
   private static DataType stored(DataType type) {
     return type instanceof UserDefinedType<?> custom ? custom.sqlType() : type;
-  }
-
-  private static final class Builder extends ParquetWriter.Builder<InternalRow, Builder> {
-    private final RowWriter support;
-
-    @SuppressWarnings("deprecation")
-    Builder(Path path, RowWriter support) {
-      super(path);
-      this.support = support;
-    }
-
-    @Override
-    protected Builder self() {
-      return this;
-    }
-
-    @Override
-    @SuppressWarnings("deprecation")
-    protected WriteSupport<InternalRow> getWriteSupport(Configuration hadoop) {
-      return support;
-    }
   }
 }

@@ -11,6 +11,7 @@ import java.util.Objects;
 import java.util.function.Function;
 import java.util.stream.Stream;
 import org.apache.parquet.schema.GroupType;
+import org.apache.parquet.schema.LogicalTypeAnnotation.TimestampLogicalTypeAnnotation;
 import org.apache.parquet.schema.MessageType;
 import org.apache.parquet.schema.PrimitiveType;
 import org.apache.parquet.schema.Type;
@@ -30,10 +31,18 @@ import org.apache.spark.sql.types.StructType;
 final class SchemaUnion {
   private final Footers.Footer first;
   private final Footers.Footer other;
+
+  /** Whether to keep each leaf of the other file that Spark cannot read into the wider type. */
+  private final boolean keepsOwn;
+
   private final ParquetToSparkSchemaConverter spark;
 
   private SchemaUnion(
-      Footers.Footer first, Footers.Footer other, ParquetToSparkSchemaConverter spark) {
+      Footers.Footer first,
+      Footers.Footer other,
+      boolean keepsOwn,
+      ParquetToSparkSchemaConverter spark) {
+    this.keepsOwn = keepsOwn;
     this.first = first;
     this.other = other;
     this.spark = spark;
@@ -43,13 +52,30 @@ final class SchemaUnion {
     MessageType all = footers.get(0).schema();
     for (Footers.Footer footer : footers) {
       if (!footer.schema().equals(all)) {
-        all =
-            new MessageType(
-                all.getName(),
-                new SchemaUnion(footers.get(0), footer, spark).fields(all, footer.schema(), ""));
+        try {
+          all = new SchemaUnion(footers.get(0), footer, false, spark).join(all);
+        } catch (IllegalArgumentException withSome) {
+          footers.forEach(
+              each ->
+                  new SchemaUnion(each, footer, false, spark).join(each.schema())); // Finds which.
+          throw withSome;
+        }
       }
     }
     return all;
+  }
+
+  /**
+   * Returns the schema in which Spark can read one of the files: the union's, but for the leaves
+   * that {@link Drift} converts.
+   */
+  static MessageType toRead(
+      Footers.Footer file, MessageType all, ParquetToSparkSchemaConverter spark) {
+    return file.schema().equals(all) ? all : new SchemaUnion(file, file, true, spark).join(all);
+  }
+
+  private MessageType join(MessageType all) {
+    return new MessageType(all.getName(), fields(all, other.schema(), ""));
   }
 
   /** Matches names as Spark does: in any case, unless one file tells them apart by it. */
@@ -79,8 +105,9 @@ final class SchemaUnion {
   private Type union(Type a, Type b, String path) {
     if (a.equals(b)) {
       return a;
-    } else if (path.indexOf('.') < 0 && (RawLeaves.isNull(a) || RawLeaves.isNull(b))) {
-      return optional(RawLeaves.isNull(a) ? b : a);
+    } else if (RawLeaves.isNull(a) || RawLeaves.isNull(b)) {
+      // The view of a file hides a whole column that has no type.
+      return optional(RawLeaves.isNull(a) || (keepsOwn && path.contains(".")) ? b : a);
     } else if (a.isPrimitive() != b.isPrimitive()
         || a.isRepetition(Repetition.REPEATED) != b.isRepetition(Repetition.REPEATED)) {
       throw conflict(a, b, path);
@@ -106,7 +133,7 @@ final class SchemaUnion {
     return a.getRepetition() == b.getRepetition() ? both : optional(both);
   }
 
-  /** Returns a type that holds the values of both, and into which Spark reads both. */
+  /** Returns a type that holds the values of both. */
   private Type wider(PrimitiveType a, PrimitiveType b, String path) {
     RawLeaves raw = new RawLeaves(false);
     if (a.getPrimitiveTypeName() == b.getPrimitiveTypeName()
@@ -124,14 +151,26 @@ final class SchemaUnion {
       if (ofA.equals(ofB) || (widens && !SparkLine.JAR.contains("3.5"))) {
         StructField field =
             DataTypes.createStructField(a.getName(), both, !a.isRepetition(Repetition.REQUIRED));
-        return repeated(
-            new SparkToParquetSchemaConverter(SQLConf.get())
-                .convert(new StructType().add(field))
-                .getType(0),
-            a.getRepetition());
+        return keepsOwn ? a : leaf(field, a);
       }
+      DataType number = Drift.widerNumber(ofA, ofB);
+      if (number != null) {
+        return keepsOwn ? b : leaf(DataTypes.createStructField(a.getName(), number, true), a);
+      }
+    } else if (a.getLogicalTypeAnnotation() instanceof TimestampLogicalTypeAnnotation one
+        && b.getLogicalTypeAnnotation() instanceof TimestampLogicalTypeAnnotation another
+        && one.isAdjustedToUTC() == another.isAdjustedToUTC()) {
+      return keepsOwn || !raw.isRaw(a) ? b : a; // The one in nanoseconds.
     }
     throw conflict(a, b, path);
+  }
+
+  private static Type leaf(StructField field, Type like) {
+    return repeated(
+        new SparkToParquetSchemaConverter(SQLConf.get())
+            .convert(new StructType().add(field))
+            .getType(0),
+        like.getRepetition());
   }
 
   private DataType sparkType(Type leaf) {
@@ -143,7 +182,7 @@ final class SchemaUnion {
 
   private IllegalArgumentException conflict(Type a, Type b, String path) {
     return new IllegalArgumentException(
-        "the column '%s' is '%s' in %s, but '%s' in %s or another file. Sample those files apart, or cast the column in reservoir sql"
+        "the column '%s' is '%s' in %s, but '%s' in %s. Sample those files apart, or give each a --table of its own in reservoir sql, and cast the column there"
             .formatted(
                 path,
                 b.toString().replaceAll("\\s+", " "),
@@ -156,7 +195,7 @@ final class SchemaUnion {
     return field.isRepetition(Repetition.REQUIRED) ? repeated(field, Repetition.OPTIONAL) : field;
   }
 
-  private static Type repeated(Type field, Repetition repetition) {
+  static Type repeated(Type field, Repetition repetition) {
     Type copy =
         field.isPrimitive()
             ? Types.primitive(field.asPrimitiveType().getPrimitiveTypeName(), repetition)

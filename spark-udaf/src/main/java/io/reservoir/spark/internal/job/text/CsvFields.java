@@ -2,6 +2,7 @@ package io.reservoir.spark.internal.job.text;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
+import io.reservoir.spark.internal.job.files.Format;
 import java.io.IOException;
 import java.io.InputStream;
 import java.util.Arrays;
@@ -26,6 +27,7 @@ abstract class CsvFields extends Records {
   private static final byte QUOTED = 1;
   private static final byte ESCAPED = 2;
 
+  final TextOptions options;
   private final byte[] separator;
   private final byte[] quote;
   private final byte[] escape;
@@ -44,12 +46,13 @@ abstract class CsvFields extends Records {
 
   int breaks;
 
-  CsvFields(InputStream in, int separatorCharacter, TextOptions options) {
+  CsvFields(InputStream in, String between, TextOptions options) {
     super(in);
-    separator = encoded(separatorCharacter);
+    this.options = options;
+    separator = between.getBytes(UTF_8);
     quote = encoded(options.quote());
     escape = encoded(options.escape() == options.quote() ? TextOptions.NONE : options.escape());
-    skipsSpaces = separatorCharacter != ' ';
+    skipsSpaces = !between.startsWith(" ");
     for (boolean[] stops : List.of(stopsPlain, stopsQuoted)) {
       Arrays.fill(stops, 0x80, 0x100, true);
       stops[0] = stops['\n'] = stops['\r'] = true;
@@ -122,15 +125,6 @@ abstract class CsvFields extends Records {
     return true;
   }
 
-  /** Returns where the line at a position ends, whatever its quotes. */
-  final int endOfLine(int from) throws IOException {
-    int i = from;
-    while (!endsLine(i)) {
-      i = bytes[i] < 0 ? pastCharacter(i) : i + 1;
-    }
-    return i;
-  }
-
   @Override
   final String whyTooLong() {
     return inQuotes ? ". It may be that " + UNCLOSED : "";
@@ -148,7 +142,7 @@ abstract class CsvFields extends Records {
       }
       require(i + LOOKAHEAD / 2);
       if (i == limit) {
-        throw new Malformed(UNCLOSED);
+        throw misquoted(UNCLOSED, first, i);
       }
       int skipped = escapeAt(i);
       if (skipped > 0) {
@@ -168,12 +162,28 @@ abstract class CsvFields extends Records {
       i++;
     }
     if (!is(separator, i) && !endsLine(i)) {
-      require(i + 3);
-      throw new Malformed(
-          "text follows a closing quote. If a backslash escapes quotes here, pass --option"
-              + " 'escape=\\'; if quotes mean nothing, pass --option quote=");
+      require(i + LOOKAHEAD / 2);
+      throw misquoted(
+          "text follows a closing quote. If a backslash escapes quotes here, pass --option 'escape=\\'; if quotes mean nothing, pass --option quote=",
+          first,
+          i);
     }
     return i;
+  }
+
+  /**
+   * Spark escapes quotes with a backslash, and in many TSV files they mean nothing. A mode that
+   * forgives rows would hide a wrong guess.
+   */
+  private Malformed misquoted(String message, int from, int to) {
+    if (options.mode() != TextOptions.Mode.FAILFAST || options.statesQuote()) {
+      return new Malformed(message);
+    } else if (!options.statesEscape() && text(from, to).contains(UTF8String.fromString("\\\""))) {
+      return new Malformed(message, "escape", "\\");
+    }
+    return options.format() == Format.TSV && separator[0] == '\t'
+        ? new Malformed(message, "quote", "")
+        : new Malformed(message);
   }
 
   /** Returns the length of what makes the next character stand for itself, or 0. */
@@ -204,7 +214,7 @@ abstract class CsvFields extends Records {
     return i == limit || bytes[i] == '\n' || bytes[i] == '\r';
   }
 
-  private boolean is(byte[] character, int i) {
+  final boolean is(byte[] character, int i) {
     return bytes[i] == character[0]
         && i < limit
         && (character.length == 1

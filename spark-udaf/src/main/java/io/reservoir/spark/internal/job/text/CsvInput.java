@@ -5,7 +5,6 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import io.reservoir.spark.internal.catalyst.Frames;
 import io.reservoir.spark.internal.catalyst.Scala;
 import io.reservoir.spark.internal.catalyst.Trees;
-import io.reservoir.spark.internal.job.files.Folders;
 import io.reservoir.spark.internal.job.files.Format;
 import io.reservoir.spark.internal.job.files.InputPaths;
 import io.reservoir.spark.internal.job.input.Mentions;
@@ -22,13 +21,14 @@ import java.util.Locale;
 import java.util.Map;
 import java.util.Optional;
 import java.util.function.Function;
+import java.util.stream.IntStream;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.FileStatus;
-import org.apache.spark.api.java.JavaRDD;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
 import org.apache.spark.sql.catalyst.expressions.UnsafeRow;
 import org.apache.spark.sql.connector.read.Scan;
+import org.apache.spark.sql.types.StructField;
 import org.apache.spark.sql.types.StructType;
 import org.apache.spark.unsafe.types.UTF8String;
 import org.jspecify.annotations.Nullable;
@@ -39,9 +39,8 @@ final class CsvInput extends TextInput {
   private final StructType folders;
   private final Map<String, String> given;
 
-  CsvInput(Folders files, TextOptions options, Map<String, String> given, Configuration hadoop)
-      throws IOException {
-    super(files, options);
+  CsvInput(Opened opened, Map<String, String> given, Configuration hadoop) throws IOException {
+    super(opened);
     this.given = given;
     layout = firstLayout(files.files(), options, hadoop);
     folders = files.columns(layout.columns());
@@ -50,14 +49,17 @@ final class CsvInput extends TextInput {
   @Override
   public Dataset<Row> table() {
     if (layout.columns().size() > JsonType.MOST_FIELDS) {
-      throw new IllegalArgumentException(
-          "the input has %,d columns, and the limit for a table is 20,000"
-              .formatted(layout.columns().size()));
+      throw tooWide(layout.columns().size());
     }
     Dataset<Row> text = scan(Mentions.ALL).columns();
     return TextOptions.flag(given, TextOptions.INFER, true)
         ? LosslessTypes.of(text, layout.columns().size())
         : text;
+  }
+
+  static IllegalArgumentException tooWide(int columns) {
+    return new IllegalArgumentException(
+        "the input has %,d columns, and the limit for a table is 20,000".formatted(columns));
   }
 
   @Override
@@ -88,14 +90,20 @@ final class CsvInput extends TextInput {
           }
 
           @Override
-          public Optional<Lines> lines(Format format) {
+          public Optional<Lines> lines(Format format, List<String> inFolders) {
+            int[] kept =
+                IntStream.range(0, rows.width())
+                    .filter(i -> !inFolders.contains(layout.columns().get(i)))
+                    .toArray();
+            PackedRows shown = rows.without(inFolders);
             return format == Format.CSV || format == Format.TSV
                 ? Optional.of(
                     new Lines(
-                        header(format, rows),
-                        CsvInput.lines(
-                            part,
-                            rows,
+                        header(format, shown, kept),
+                        part,
+                        encoder(
+                            shown,
+                            kept,
                             new CsvWriter(format),
                             format == format() ? null : options.nullValue())))
                 : Optional.empty();
@@ -103,42 +111,49 @@ final class CsvInput extends TextInput {
         };
   }
 
-  private byte @Nullable [] header(Format format, PackedRows rows) {
+  private byte @Nullable [] header(Format format, PackedRows rows, int[] kept) {
     CsvWriter csv = new CsvWriter(format);
-    List<String> extras = List.of(rows.extras().fieldNames());
-    if (!options.header()) {
-      return format == format() ? null : csv.header(Scala.concat(layout.columns(), extras));
-    } else if (format == Format.TSV
+    List<String> extras = rows.shown().stream().map(StructField::name).toList();
+    if (!options.header() && format == format()) {
+      return null;
+    } else if (options.header()
+        && format == Format.TSV
         && format() == format
-        && layout.separator() == '\t'
-        && layout.headerLine() != null) {
+        && layout.separator().equals("\t")
+        && layout.headerLine() != null
+        && kept.length == rows.width()) {
       return csv.extend(
           layout.headerLine().getBytes(UTF_8),
           extras.stream().map(UTF8String::fromString).toList());
     }
-    return csv.header(Scala.concat(layout.written(), extras));
+    return csv.header(
+        Scala.concat(
+            IntStream.of(kept)
+                .mapToObj((options.header() ? layout.written() : layout.columns())::get)
+                .toList(),
+            extras));
   }
 
-  private static JavaRDD<byte[]> lines(
-      Dataset<Row> part, PackedRows rows, CsvWriter csv, @Nullable String nullValue) {
-    return Frames.rows(part)
-        .map(
-            row -> {
-              byte[] record = row.getBinary(0);
-              UnsafeRow fields = rows.fields(record);
-              List<@Nullable UTF8String> extras = rows.extraTexts(row, fields);
-              byte[] tail = csv.format() == Format.TSV ? Packed.tail(record) : new byte[0];
-              if (tail.length > 0
-                  && (extras.isEmpty() || tail[tail.length - 1] == CsvRecords.EXACT)) {
-                return csv.extend(Arrays.copyOf(tail, tail.length - 1), extras);
-              }
-              return csv.line(
-                  rows.width() + extras.size(),
-                  i ->
-                      i < rows.width()
-                          ? PackedRows.field(fields, i, nullValue)
-                          : extras.get(i - rows.width()));
-            });
+  private static Lines.Encoder encoder(
+      PackedRows rows, int[] kept, CsvWriter csv, @Nullable String nullValue) {
+    return row -> {
+      byte[] record = row.getBinary(0);
+      UnsafeRow fields = rows.fields(record);
+      List<@Nullable UTF8String> extras = rows.extraTexts(row, fields);
+      byte[] tail =
+          csv.format() == Format.TSV && kept.length == rows.width()
+              ? Packed.tail(record)
+              : new byte[0];
+      if (tail.length > 0 && (extras.isEmpty() || tail[tail.length - 1] == CsvRecords.EXACT)) {
+        return csv.extend(Arrays.copyOf(tail, tail.length - 1), extras);
+      }
+      return csv.line(
+          kept.length + extras.size(),
+          i ->
+              i < kept.length
+                  ? PackedRows.field(fields, kept[i], nullValue)
+                  : extras.get(i - kept.length));
+    };
   }
 
   private static CsvLayout firstLayout(

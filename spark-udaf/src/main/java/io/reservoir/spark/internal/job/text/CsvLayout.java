@@ -13,12 +13,13 @@ import java.util.ArrayList;
 import java.util.Collections;
 import java.util.Comparator;
 import java.util.List;
+import java.util.Map;
 import java.util.Objects;
-import java.util.Set;
-import java.util.TreeSet;
+import java.util.TreeMap;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
-import java.util.stream.IntStream;
+import java.util.stream.Stream;
+import org.apache.commons.lang3.math.NumberUtils;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -30,7 +31,7 @@ import org.jspecify.annotations.Nullable;
  * @param headerLine the header as it stands, if it has just those fields
  */
 record CsvLayout(
-    int separator,
+    String separator,
     int linesAbove,
     List<String> columns,
     List<String> written,
@@ -46,7 +47,7 @@ record CsvLayout(
 
   /** The first records of a file, as one separator splits them. */
   private static final class Trial {
-    final int separator;
+    final String separator;
     final List<Integer> widths = new ArrayList<>();
     final List<@Nullable String> header = new ArrayList<>();
     String headerLine = "";
@@ -58,7 +59,7 @@ record CsvLayout(
     int secondFilled;
 
     /** Stops at a fault: a wrong separator breaks the quoting, and a real fault shows later. */
-    Trial(TextFile file, InputStream top, int separator, int linesAbove) throws IOException {
+    Trial(TextFile file, InputStream top, String separator, int linesAbove) throws IOException {
       this.separator = separator;
       top.reset();
       CsvRecords records = new CsvRecords(top, separator, linesAbove, file.options);
@@ -80,7 +81,9 @@ record CsvLayout(
               widths.size() == 1 ? records.text(records.start, records.end).toString() : headerLine;
         }
       } catch (Records.Malformed broken) {
-        if (records.count == CsvFields.MOST_FIELDS && widths.isEmpty()) {
+        // No other separator would mend these.
+        if ((records.count == CsvFields.MOST_FIELDS && widths.isEmpty())
+            || Records.TOO_LONG.equals(broken.getMessage())) {
           throw file.explain(records.line, broken);
         }
         fault = file.explain(records.line, broken);
@@ -111,18 +114,18 @@ record CsvLayout(
   private static CsvLayout of(TextFile file, InputStream top) throws IOException {
     TextOptions options = file.options;
     int linesAbove = options.skipRows();
-    int stated = options.separator();
+    String stated = options.separator();
     Matcher hint = HINT.matcher(startOfLine(top, linesAbove));
     if (hint.matches()) {
       linesAbove++;
-      stated = stated == TextOptions.NONE ? hint.group(1).charAt(0) : stated;
+      stated = stated.isEmpty() ? hint.group(1) : stated;
     }
     boolean isTsv = options.format() == Format.TSV;
     List<Trial> trials = new ArrayList<>();
-    for (int separator :
-        stated != TextOptions.NONE
-            ? new int[] {stated}
-            : ((isTsv ? "\t" : "") + SEPARATORS).chars().distinct().toArray()) {
+    for (String separator :
+        stated.isEmpty()
+            ? Stream.of(((isTsv ? "\t" : "") + SEPARATORS).split("")).distinct().toList()
+            : List.of(stated)) {
       trials.add(new Trial(file, top, separator, linesAbove));
     }
     Trial first = trials.get(0);
@@ -136,27 +139,65 @@ record CsvLayout(
     if (best.width() == 0 && best.fault != null) {
       throw best.fault;
     } else if (best.width() == 1
-        && stated == TextOptions.NONE
+        && stated.isEmpty()
         && trials.stream()
             .anyMatch(trial -> trial.isEvenFrom(Math.max(1, trial.widths.size() / 2)))) {
       throw new IllegalArgumentException(
           "%s: its first line has one field, and later ones have more. %s. If it has one column, pass a separator that it lacks, such as --option 'sep=|'"
               .formatted(file, SKIP_TITLE));
     }
+    checkIsTheOneThatFits(best, trials, file);
     List<String> written = written(file, best.header);
     if (best.secondFilled > written.size() && options.mode() != TextOptions.Mode.DROPMALFORMED) {
       throw file.explain(best.secondLine, CsvRecords.misfit(best.widths.get(1), written.size()));
     }
-    List<String> columns =
-        IntStream.range(0, written.size())
-            .mapToObj(i -> written.get(i).isEmpty() ? "_c" + i : written.get(i))
-            .toList();
+    // As Spark does, this numbers the names that come twice in any case.
+    Map<String, Integer> times = new TreeMap<>(String.CASE_INSENSITIVE_ORDER);
+    written.forEach(name -> times.merge(name, 1, Integer::sum));
+    List<String> columns = new ArrayList<>();
+    for (String name : written) {
+      if (times.getOrDefault(name, 0) > 1 && NumberUtils.isParsable(name)) {
+        throw new IllegalArgumentException(
+            "%s: the header has the column '%s' twice. If the file has no header, pass --option header=false"
+                .formatted(file, name));
+      }
+      String own = name.isEmpty() ? "_c" + columns.size() : name;
+      for (boolean isTaken = !name.isEmpty() && times.getOrDefault(name, 0) > 1;
+          isTaken;
+          isTaken = times.containsKey(own)) {
+        own += columns.size();
+      }
+      columns.add(own);
+    }
     return new CsvLayout(
         best.separator,
         linesAbove,
         columns,
         written,
         written.size() == best.width() ? best.headerLine : null);
+  }
+
+  /**
+   * The separator that the file's name implies is the first of the trials, and wins where it gives
+   * the most fields.
+   */
+  private static void checkIsTheOneThatFits(Trial best, List<Trial> trials, TextFile file) {
+    Trial own = trials.get(0);
+    boolean isTsv = file.options.format() == Format.TSV;
+    for (Trial other : best.isEvenFrom(0) ? trials : List.<Trial>of()) {
+      // A file that is named as TSV and has no tab may well have one column.
+      boolean fits =
+          other.isEvenFrom(0)
+              || (isTsv && other == own && own.widths.stream().allMatch(n -> n == 1));
+      if (other != best && fits && !(best == own && (isTsv || other.width() < own.width()))) {
+        throw new IllegalArgumentException(
+            "%s: both '%s' and '%s' fit as its separator. Pass the right one, as in --option 'sep=%2$s'"
+                .formatted(
+                    file,
+                    other.separator.replace("\t", "tab"),
+                    best.separator.replace("\t", "tab")));
+      }
+    }
   }
 
   /** Returns as much of a line as a hint could take, or nothing where the text is unreadable. */
@@ -182,25 +223,21 @@ record CsvLayout(
 
   private static List<String> written(TextFile file, List<@Nullable String> header) {
     List<String> names = new ArrayList<>();
-    Set<String> seen = new TreeSet<>(String.CASE_INSENSITIVE_ORDER);
+
     for (String field : header) {
       String name =
           field == null || !file.options.header() ? "" : SPACES.matcher(field).replaceAll("");
-      if (!name.isEmpty() && !seen.add(name)) {
-        throw new IllegalArgumentException(
-            "%s: the header has the column '%s' twice. Rename one, or if the file has no header, pass --option header=false"
-                .formatted(file, name));
-      }
       names.add(name);
     }
     // Spreadsheets pad lines with separators. A row with a value there will be too long.
     while (file.options.header() && names.size() > 1 && header.get(names.size() - 1) == null) {
       names.remove(names.size() - 1);
     }
-    if (file.options.header() && seen.size() * 2 < names.size()) {
+    long named = names.stream().filter(name -> !name.isEmpty()).count();
+    if (file.options.header() && named * 2 < names.size()) {
       throw new IllegalArgumentException(
           "%s: the header names only %d of %d columns. %s"
-              .formatted(file, seen.size(), names.size(), SKIP_TITLE));
+              .formatted(file, named, names.size(), SKIP_TITLE));
     }
     return names;
   }

@@ -1,5 +1,7 @@
 package io.reservoir.spark.internal.job.text;
 
+import static java.nio.charset.StandardCharsets.UTF_8;
+
 import io.reservoir.spark.internal.job.files.Format;
 import java.io.IOException;
 import java.io.InputStream;
@@ -16,10 +18,10 @@ final class CsvRecords extends CsvFields {
    */
   static final byte EXACT = 1;
 
-  private final TextOptions options;
+  private final byte[] comment;
   private final @Nullable UTF8String nullValue;
   private final boolean hasTabs;
-  private int linesAbove;
+
   private boolean headerIsAhead;
   private int width;
   private int[] fieldOfColumn = {};
@@ -27,12 +29,12 @@ final class CsvRecords extends CsvFields {
   private boolean keepsLines;
 
   /** Creates records of any width, after some lines. */
-  CsvRecords(InputStream in, int separator, int linesAbove, TextOptions options) {
+  CsvRecords(InputStream in, String separator, int linesAbove, TextOptions options) {
     super(in, separator, options);
-    this.options = options;
+    this.comment = options.comment().getBytes(UTF_8);
     this.linesAbove = linesAbove;
     this.nullValue = UTF8String.fromString(options.nullValue());
-    this.hasTabs = separator == '\t';
+    this.hasTabs = separator.equals("\t");
   }
 
   /**
@@ -56,23 +58,23 @@ final class CsvRecords extends CsvFields {
   @Override
   boolean scan() throws IOException {
     while (at < limit) {
-      boolean isAbove = linesAbove > 0;
-      int lineEnd = isAbove ? endOfLine(at) : split(at);
+      require(at + comment.length - 1);
+      boolean isComment = comment.length > 0 && is(comment, at);
+      int lineEnd = isComment ? endOfLine(at) : split(at);
       int next = pastLineEnd(lineEnd);
-      boolean isRow = !isAbove && !isBlank();
-      if (isAbove) {
-        linesAbove--;
-        start = at;
-        end = lineEnd;
-      } else if (isRow && headerIsAhead) {
+      boolean isRow = !isComment && !isBlank();
+      if (isRow && headerIsAhead) {
         isRow = headerIsAhead = false;
       } else if (isRow) {
         isRow = width == 0 || fits(lineEnd);
+        dropped += isRow ? 0 : 1;
         start = at;
         end = next > lineEnd + 1 ? lineEnd + 1 : lineEnd; // With the CR of a CRLF.
+      } else if (!isComment && !headerIsAhead && (count > 1 || width == 1)) {
+        empty++;
       }
       at = next;
-      line += 1 + (isAbove ? 0 : breaks);
+      line += 1 + (isComment ? 0 : breaks);
       if (isRow) {
         return true;
       }

@@ -6,7 +6,6 @@ import io.reservoir.spark.internal.catalyst.Frames;
 import io.reservoir.spark.internal.catalyst.JavaFunction;
 import io.reservoir.spark.internal.catalyst.Scala;
 import io.reservoir.spark.internal.catalyst.Trees;
-import io.reservoir.spark.internal.job.files.Folders;
 import io.reservoir.spark.internal.job.files.Format;
 import io.reservoir.spark.internal.job.input.Input;
 import io.reservoir.spark.internal.job.input.Mentions;
@@ -18,6 +17,7 @@ import java.util.Arrays;
 import java.util.Collection;
 import java.util.List;
 import java.util.Map;
+import java.util.Objects;
 import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.atomic.AtomicReference;
@@ -57,14 +57,9 @@ final class JsonInput extends TextInput {
   private final JsonType top = new JsonType();
   private StructType folders;
 
-  JsonInput(
-      Folders files,
-      TextOptions options,
-      Map<String, String> given,
-      SparkSession spark,
-      Consumer<String> notes)
+  JsonInput(Opened opened, Map<String, String> given, SparkSession spark, Consumer<String> notes)
       throws IOException {
-    super(files, options);
+    super(opened);
     this.spark = spark;
     this.notes = notes;
     guesses = !TextOptions.flag(given, JsonValues.WHOLE_SCHEMA, false);
@@ -118,8 +113,10 @@ final class JsonInput extends TextInput {
           }
 
           @Override
-          public Optional<Lines> lines(Format format) {
-            return format == Format.JSON ? Optional.of(asTheyWere(part, rows)) : Optional.empty();
+          public Optional<Lines> lines(Format format, List<String> inFolders) {
+            return format == Format.JSON
+                ? Optional.of(new Lines(null, part, asTheyWere(rows.without(inFolders))))
+                : Optional.empty();
           }
         };
   }
@@ -220,50 +217,57 @@ final class JsonInput extends TextInput {
   }
 
   private static TextSource.Reading reading(List<String> names, boolean isGuess) {
-    return (file, slice, isTop, isWholeFile, wanted) ->
-        new JsonRecords(
-            slice,
-            Arrays.stream(wanted).mapToObj(names::get).toList(),
-            isGuess,
-            isWholeFile && file.options.mode() == TextOptions.Mode.DROPMALFORMED);
+    return (file, slice, isTop, isWholeFile, wanted) -> {
+      Records records =
+          new JsonRecords(
+              slice,
+              Arrays.stream(wanted).mapToObj(names::get).toList(),
+              isGuess,
+              isWholeFile && file.options.mode() == TextOptions.Mode.DROPMALFORMED,
+              file.isNamedJsonLines());
+      records.linesAbove = isTop ? file.options.skipRows() : 0;
+      return records;
+    };
   }
 
-  private static org.apache.spark.api.java.function.Function<UnsafeRow, InternalRow> converter(
-      StructType columns) {
-    return fields -> (InternalRow) JsonValues.convert(fields.getUTF8String(0), columns, false);
+  private static PackedRows.Columns converter(StructType columns) {
+    return fields ->
+        (InternalRow)
+            Objects.requireNonNull(
+                JsonValues.convert(
+                    UTF8String.fromString(JsonValues.asObject(fields.getString(0))),
+                    columns,
+                    false));
   }
 
   /** Adds each extra column as one more key, unless the record has a key of that name. */
-  private static Lines asTheyWere(Dataset<Row> part, PackedRows rows) {
-    return new Lines(
-        null,
-        Frames.rows(part)
-            .map(
-                row -> {
-                  UnsafeRow fields = rows.fields(row.getBinary(0));
-                  if (rows.extras().isEmpty()) {
-                    return fields.getBinary(0);
-                  }
-                  String json = fields.getString(0);
-                  Set<String> own = JsonValues.names(json);
-                  int close = json.lastIndexOf('}');
-                  StringBuilder line = new StringBuilder(json.substring(0, close));
-                  List<@Nullable UTF8String> texts = rows.extraTexts(row, fields);
-                  for (int i = 0; i < texts.size(); i++) {
-                    StructField extra = rows.extras().apply(i);
-                    String text = String.valueOf(texts.get(i));
-                    if (own.add(extra.name())) {
-                      line.append(own.size() > 1 ? "," : "")
-                          .append(JsonValues.quoted(extra.name()))
-                          .append(':');
-                      line.append(
-                          texts.get(i) == null || extra.dataType() instanceof NumericType
-                              ? text
-                              : JsonValues.quoted(text));
-                    }
-                  }
-                  return line.append(json, close, json.length()).toString().getBytes(UTF_8);
-                }));
+  private static Lines.Encoder asTheyWere(PackedRows rows) {
+    List<StructField> extras = rows.shown();
+    return row -> {
+      UnsafeRow fields = rows.fields(row.getBinary(0));
+      if (extras.isEmpty()) {
+        return fields.getBinary(0);
+      }
+      String json = JsonValues.asObject(fields.getString(0));
+      Set<String> own = JsonValues.names(json);
+      int close = json.lastIndexOf('}');
+      StringBuilder line = new StringBuilder(json.substring(0, close));
+      List<@Nullable UTF8String> texts = rows.extraTexts(row, fields);
+      for (int i = 0; i < texts.size(); i++) {
+        StructField extra = extras.get(i);
+        String text = String.valueOf(texts.get(i));
+        if (own.add(extra.name())) {
+          line.append(own.size() > 1 ? "," : "")
+              .append(JsonValues.quoted(extra.name()))
+              .append(':');
+          line.append(
+              texts.get(i) == null || extra.dataType() instanceof NumericType
+                  ? text
+                  : JsonValues.quoted(text));
+        }
+      }
+      return line.append(json, close, json.length()).toString().getBytes(UTF_8);
+    };
   }
 
   private void noteText(String column) {

@@ -28,6 +28,7 @@ final class JsonRecords extends JsonSyntax {
   private final Set<String> guessed = new TreeSet<>(String.CASE_INSENSITIVE_ORDER);
   private final int[] bounds;
   private final boolean dropsBrokenLines;
+  private final boolean arraysAreRecords;
   private int openArrays;
   private byte before = '\n';
   private boolean atLineStart = true;
@@ -36,9 +37,17 @@ final class JsonRecords extends JsonSyntax {
    * Creates records with some wanted fields.
    *
    * @param isGuess whether only the top of the input has shown that no names differ in case alone
+   * @param arraysAreRecords whether an array that has a line to itself is one record, with the one
+   *     field value
    */
-  JsonRecords(InputStream in, List<String> wanted, boolean isGuess, boolean dropsBrokenLines) {
+  JsonRecords(
+      InputStream in,
+      List<String> wanted,
+      boolean isGuess,
+      boolean dropsBrokenLines,
+      boolean arraysAreRecords) {
     super(in);
+    this.arraysAreRecords = arraysAreRecords;
     this.dropsBrokenLines = dropsBrokenLines;
     for (String name : wanted) {
       columns.put(UTF8String.fromString(name), columns.size());
@@ -71,7 +80,7 @@ final class JsonRecords extends JsonSyntax {
   private boolean take(int first) throws IOException {
     byte next = bytes[first];
     boolean needsComma = openArrays > 0 && (before == '}' || before == ']');
-    if (next == '{' && !needsComma) {
+    if ((next == '{' && !needsComma) || (next == '[' && isARecord(first))) {
       takeObject(first);
       return true;
     } else if (next == '[' && !needsComma) {
@@ -95,9 +104,24 @@ final class JsonRecords extends JsonSyntax {
     return false;
   }
 
+  /** An array that is spread over lines holds records. */
+  private boolean isARecord(int first) {
+    if (!arraysAreRecords || openArrays > 0 || !atLineStart) {
+      return false;
+    }
+    String line = text(first, endOfLine(first)).toString().strip();
+    return line.endsWith("]") || !line.matches("(?s)\\[\\s*(\\{.*[,}{]|\\{)?");
+  }
+
   private void takeObject(int first) throws IOException {
     Arrays.fill(bounds, 0);
     int past = pastObject(first);
+    Integer whole =
+        bytes[first] == '[' ? columns.get(UTF8String.fromString(JsonValues.OF_AN_ARRAY)) : null;
+    if (whole != null) {
+      bounds[2 * whole] = first;
+      bounds[2 * whole + 1] = past;
+    }
     int lineEnd = past;
     while (isSpace(bytes[lineEnd]) && !isLineBreak(lineEnd)) {
       lineEnd++;
@@ -127,6 +151,7 @@ final class JsonRecords extends JsonSyntax {
           broken.getMessage() + ". To leave such lines out, pass --option mode=DROPMALFORMED");
     }
     at = lineEnd;
+    dropped++;
   }
 
   /** Returns the next byte that is no space, and leaves {@link #at} at the start of its line. */

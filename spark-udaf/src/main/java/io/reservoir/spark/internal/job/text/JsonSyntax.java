@@ -31,7 +31,7 @@ abstract class JsonSyntax extends Records {
    */
   abstract void field(int nameStart, int nameEnd, int valueStart, int valueEnd) throws IOException;
 
-  /** Returns the end of the object that starts at a position. */
+  /** Returns the end of the object or array that starts at a position. */
   final int pastObject(int first) throws IOException {
     byte[] window = bytes;
     int nameStart = 0;
@@ -69,7 +69,7 @@ abstract class JsonSyntax extends Records {
       }
       // A value has ended, and with it maybe those around it.
       while (depth > 0) {
-        if (depth == 1) {
+        if (depth == 1 && inObject[1]) {
           require(i);
           field(nameStart, nameEnd, valueStart, i);
         }

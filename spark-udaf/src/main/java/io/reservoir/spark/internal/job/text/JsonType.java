@@ -51,7 +51,7 @@ final class JsonType implements Serializable {
 
   /** Takes the wanted fields of a record. */
   void addRecord(String json, Predicate<String> wanted) throws IOException {
-    try (JsonParser parser = JsonValues.parser(json)) {
+    try (JsonParser parser = JsonValues.parser(JsonValues.asObject(json))) {
       for (String name = parser.nextFieldName(); name != null; name = parser.nextFieldName()) {
         parser.nextToken();
         if (wanted.test(name)) {

@@ -37,6 +37,9 @@ final class JsonValues {
   /** The option that has every record looked at for the fields' types. */
   static final String WHOLE_SCHEMA = "inferSchema";
 
+  /** The one field of a record that is an array. */
+  static final String OF_AN_ARRAY = "value";
+
   private static final UTF8String QUOTE = UTF8String.fromString("\"");
   private static final UTF8String BACKSLASH = UTF8String.fromString("\\");
 
@@ -101,6 +104,13 @@ final class JsonValues {
     } catch (IOException e) {
       throw new UncheckedIOException(e);
     }
+  }
+
+  /** Returns a record as an object. */
+  static String asObject(String record) {
+    return record.stripLeading().startsWith("[")
+        ? "{" + quoted(OF_AN_ARRAY) + ":" + record.strip() + "}"
+        : record;
   }
 
   /** Returns the names in an object. */

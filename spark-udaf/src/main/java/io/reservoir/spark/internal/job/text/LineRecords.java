@@ -7,14 +7,16 @@ import org.apache.spark.unsafe.types.UTF8String;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Lines of text. A carriage return before a line feed belongs to the record, but not to its value.
+ * Lines of text, whose bytes need not be UTF-8. A carriage return before a line feed belongs to the
+ * record, but not to its value.
  */
 final class LineRecords extends Records {
   private final byte lineEnd;
   private final @Nullable UTF8String nullValue;
 
-  LineRecords(InputStream in, TextFile file) {
+  LineRecords(InputStream in, TextFile file, boolean isTop) {
     super(in);
+    linesAbove = isTop ? file.options.skipRows() : 0;
     lineEnd = (byte) (file.endsLinesWithCr ? '\r' : '\n');
     nullValue = UTF8String.fromString(file.options.nullValue());
   }
@@ -27,13 +29,13 @@ final class LineRecords extends Records {
     byte[] window = bytes;
     int i = at;
     while (true) {
-      while (window[i] > '\r') {
+      while ((window[i] & 0xff) > '\r') {
         i++;
       }
       if (i == limit || window[i] == lineEnd || window[i] == '\n') {
         break;
       }
-      i = window[i] < 0 ? pastCharacter(i) : i + 1;
+      i++;
     }
     int next = pastLineEnd(i);
     start = at;

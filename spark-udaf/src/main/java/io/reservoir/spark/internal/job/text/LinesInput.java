@@ -1,22 +1,30 @@
 package io.reservoir.spark.internal.job.text;
 
 import io.reservoir.spark.internal.catalyst.Frames;
+import io.reservoir.spark.internal.catalyst.JavaFunction;
 import io.reservoir.spark.internal.catalyst.Scala;
 import io.reservoir.spark.internal.catalyst.Trees;
-import io.reservoir.spark.internal.job.files.Folders;
 import io.reservoir.spark.internal.job.files.Format;
 import io.reservoir.spark.internal.job.input.Mentions;
 import io.reservoir.spark.internal.job.output.Lines;
 import io.reservoir.spark.internal.job.output.Result;
+import java.util.ArrayList;
 import java.util.Collection;
 import java.util.List;
 import java.util.Optional;
 import java.util.function.Function;
+import org.apache.commons.lang3.StringUtils;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
+import org.apache.spark.sql.catalyst.InternalRow;
+import org.apache.spark.sql.catalyst.expressions.GenericInternalRow;
+import org.apache.spark.sql.catalyst.expressions.NamedExpression;
 import org.apache.spark.sql.connector.read.Scan;
+import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.sql.types.StructType;
 import org.apache.spark.unsafe.types.ByteArray;
+import org.apache.spark.unsafe.types.UTF8String;
+import org.jspecify.annotations.Nullable;
 
 /** Lines of text, as one column named value. */
 final class LinesInput extends TextInput {
@@ -24,21 +32,32 @@ final class LinesInput extends TextInput {
 
   private final StructType folders;
 
-  LinesInput(Folders files, TextOptions options) {
-    super(files, options);
+  LinesInput(Opened opened) {
+    super(opened);
     folders = files.columns(COLUMNS);
   }
 
   @Override
   public Dataset<Row> table() {
-    return scan(Mentions.ALL).columns();
+    Dataset<Row> lines = scan(Mentions.ALL).columns();
+    List<NamedExpression> columns = new ArrayList<>(Frames.columns(lines));
+    columns.set(
+        0,
+        Trees.alias(
+            new JavaFunction(
+                "line",
+                DataTypes.StringType,
+                line -> checkIsText((UTF8String) line[0]),
+                Frames.columns(lines).subList(0, 1)),
+            COLUMNS.get(0)));
+    return Frames.project(lines, columns);
   }
 
   @Override
   public Scan scan(Mentions wanted) {
     return new Scan(
         open(
-            (file, slice, isTop, isWhole, columns) -> new LineRecords(slice, file),
+            (file, slice, isTop, isWhole, columns) -> new LineRecords(slice, file, isTop),
             new int[] {0},
             folders,
             (i, text) -> Trees.alias(text, COLUMNS.get(i))),
@@ -57,26 +76,39 @@ final class LinesInput extends TextInput {
         new Result() {
           @Override
           public Dataset<Row> table() {
-            return rows.table(part, COLUMNS, options.nullValue());
+            return rows.table(part, ofText(COLUMNS), checked(options.nullValue()));
           }
 
           @Override
-          public Optional<Lines> lines(Format format) {
-            return format == Format.TEXT && rows.extras().isEmpty()
-                ? Optional.of(asTheyWere(part))
+          public Optional<Lines> lines(Format format, List<String> inFolders) {
+            return format == Format.TEXT
+                    && rows.without(inFolders).shown().isEmpty()
+                    && !inFolders.containsAll(COLUMNS)
+                ? Optional.of(new Lines(null, part, LinesInput::asItWas))
                 : Optional.empty();
           }
         };
   }
 
-  private static Lines asTheyWere(Dataset<Row> part) {
-    return new Lines(
-        null,
-        Frames.rows(part)
-            .map(
-                row -> {
-                  byte[] record = row.getBinary(0);
-                  return ByteArray.concat(Packed.row(record, 1).getBinary(0), Packed.tail(record));
-                }));
+  private static byte[] asItWas(InternalRow row) {
+    byte[] record = row.getBinary(0);
+    return ByteArray.concat(Packed.row(record, 1).getBinary(0), Packed.tail(record));
+  }
+
+  /** Only lines of text can hold bytes that are not UTF-8. */
+  private static PackedRows.Columns checked(@Nullable String nullValue) {
+    return fields -> {
+      checkIsText(fields.getUTF8String(0));
+      return new GenericInternalRow(new Object[] {PackedRows.field(fields, 0, nullValue)});
+    };
+  }
+
+  private static UTF8String checkIsText(UTF8String line) {
+    if (!UTF8String.fromString(line.toString()).equals(line)) {
+      throw new IllegalArgumentException(
+          "the line '%s' is not UTF-8. To copy its bytes, sample it with --output-format text. If the whole file has another encoding, name it, such as --option encoding=windows-1252"
+              .formatted(StringUtils.abbreviate(line.toString(), 60)));
+    }
+    return line;
   }
 }

@@ -3,6 +3,7 @@ package io.reservoir.spark.internal.job.text;
 import java.io.IOException;
 import java.io.InputStream;
 import java.nio.charset.MalformedInputException;
+import java.util.List;
 import org.apache.spark.unsafe.types.UTF8String;
 import org.jspecify.annotations.Nullable;
 
@@ -13,6 +14,8 @@ import org.jspecify.annotations.Nullable;
 abstract class Records {
   /** The most bytes in a record. A few copies of one fit a heap of 1 GB. */
   static final int LONGEST = 64 << 20;
+
+  static final String TOO_LONG = "a record is longer than 64 MiB, which is the limit";
 
   /** Ends a scan at the window's end. */
   @SuppressWarnings("StaticAssignmentOfThrowable") // It has no stack trace.
@@ -39,17 +42,29 @@ abstract class Records {
 
   long line = 1;
 
+  /** The lines that are yet to be passed over. */
+  int linesAbove;
+
+  /** How many have been left out, as they had no value, or were broken. */
+  long empty;
+
+  long dropped;
+
   /** The bounds of the latest record. */
   int start;
 
   int end;
 
   /** What is wrong with the text, and what mends it. */
+  @SuppressWarnings("serial")
   static final class Malformed extends IOException {
-    private static final long serialVersionUID = 1;
 
-    Malformed(String causeAndCure) {
+    /** An option and its value that may mend it, and are worth a try unasked; or none. */
+    final List<String> guess;
+
+    Malformed(String causeAndCure, String... guess) {
       super(causeAndCure);
+      this.guess = List.of(guess);
     }
   }
 
@@ -82,6 +97,9 @@ abstract class Records {
   /** Moves to the next record, if the window holds it. Earlier records stay in place. */
   final boolean nextInWindow() throws IOException {
     try {
+      for (; linesAbove > 0 && at < limit; linesAbove--, line++) {
+        at = pastLineEnd(endOfLine(at));
+      }
       boolean found = scan();
       if (found && end - start > LONGEST) {
         throw tooLong();
@@ -130,6 +148,16 @@ abstract class Records {
     return first + length;
   }
 
+  /** Returns where the line at a position ends, whatever it holds. */
+  final int endOfLine(int from) {
+    int i = from;
+    while (i < limit && bytes[i] != '\n' && bytes[i] != '\r') {
+      i++;
+    }
+    require(i);
+    return i;
+  }
+
   /** Returns the position after a line end of any kind. */
   final int pastLineEnd(int position) {
     require(bytes[position] == '\n' ? position : position + 1);
@@ -170,6 +198,6 @@ abstract class Records {
   }
 
   private Malformed tooLong() {
-    return new Malformed("a record is longer than 64 MiB, which is the limit" + whyTooLong());
+    return new Malformed(TOO_LONG + whyTooLong());
   }
 }

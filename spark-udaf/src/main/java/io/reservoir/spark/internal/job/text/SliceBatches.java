@@ -4,12 +4,14 @@ import io.reservoir.spark.internal.catalyst.ObjectVector;
 import io.reservoir.spark.internal.catalyst.ReadingFormat;
 import io.reservoir.spark.internal.catalyst.Steps;
 import io.reservoir.spark.internal.job.input.Input;
+import io.reservoir.spark.internal.job.input.LeftOut;
 import java.io.IOException;
 import java.io.InputStream;
 import java.io.UncheckedIOException;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
+import java.util.function.BiConsumer;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.sql.types.StructType;
@@ -29,6 +31,7 @@ final class SliceBatches extends Steps<ColumnarBatch> {
   private final boolean isWholeFile;
   private final InputStream in;
   private final Records records;
+  private final BiConsumer<LeftOut.Cause, Long> leftOut;
   private final int capacity;
   private final int[] bounds;
   private final @Nullable UTF8String[][] fields;
@@ -47,8 +50,10 @@ final class SliceBatches extends Steps<ColumnarBatch> {
       TextSource.Reading reading,
       int[] columns,
       InternalRow folders,
-      StructType folderType)
+      StructType folderType,
+      BiConsumer<LeftOut.Cause, Long> leftOut)
       throws IOException {
+    this.leftOut = leftOut;
     this.file = file;
     isWholeFile = start == 0 && end == Long.MAX_VALUE;
     in = file.slice(start, end);
@@ -100,6 +105,8 @@ final class SliceBatches extends Steps<ColumnarBatch> {
               file + " cannot be read in parallel. Pass --option " + TextOptions.WHOLE + "=true");
     }
     if (rows == 0) {
+      leftOut.accept(LeftOut.Cause.EMPTY, records.empty);
+      leftOut.accept(LeftOut.Cause.MALFORMED, records.dropped);
       close();
       return null;
     }

@@ -4,6 +4,8 @@ import static java.nio.charset.StandardCharsets.ISO_8859_1;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import io.reservoir.spark.internal.job.files.Content;
+import io.reservoir.spark.internal.job.files.Format;
+import io.reservoir.spark.internal.job.input.Input;
 import java.io.IOException;
 import java.io.InputStream;
 import java.nio.charset.CharacterCodingException;
@@ -48,6 +50,11 @@ final class TextFile {
     endsLinesWithCr = top.indexOf('\n') < 0 && top.indexOf('\r') >= 0;
   }
 
+  /** Returns whether its name says that each line is a record of JSON. */
+  boolean isNamedJsonLines() {
+    return Format.extension(toString()).filter(name -> name.matches("jsonl|ndjson")).isPresent();
+  }
+
   /** Returns whether a line's start can be found from anywhere in the file. */
   boolean canBeSliced() {
     return !content.isCompressed() && new String(new byte[] {'\n', ','}, charset).equals("\n,");
@@ -70,13 +77,16 @@ final class TextFile {
   }
 
   /** Returns the error that tells the user of a fault. */
-  IllegalArgumentException explain(long line, IOException fault) {
+  RuntimeException explain(long line, IOException fault) {
     String what =
         fault instanceof CharacterCodingException
             ? "the text is not %s. Name its encoding, such as --option encoding=windows-1252"
                 .formatted(charset)
             : Content.describe(fault);
-    return new IllegalArgumentException(this + ", line " + line + ": " + what);
+    String message = this + ", line " + line + ": " + what;
+    return fault instanceof Records.Malformed broken && !broken.guess.isEmpty()
+        ? new Input.ReadAgain(broken.guess.get(0), broken.guess.get(1), message)
+        : new IllegalArgumentException(message);
   }
 
   @Override

@@ -6,6 +6,7 @@ import io.reservoir.spark.internal.catalyst.Frames;
 import io.reservoir.spark.internal.job.files.Folders;
 import io.reservoir.spark.internal.job.files.Format;
 import io.reservoir.spark.internal.job.input.Input;
+import io.reservoir.spark.internal.job.input.LeftOut;
 import io.reservoir.spark.internal.job.input.Mentions;
 import io.reservoir.spark.internal.job.input.TableInput;
 import java.io.IOException;
@@ -38,9 +39,15 @@ public abstract class TextInput implements Input {
   final Folders files;
   final TextOptions options;
 
-  TextInput(Folders files, TextOptions options) {
-    this.files = files;
-    this.options = options;
+  /** What every input of text is opened with. */
+  record Opened(Folders files, TextOptions options, LeftOut leftOut) {}
+
+  private final LeftOut leftOut;
+
+  TextInput(Opened opened) {
+    this.files = opened.files;
+    this.options = opened.options;
+    this.leftOut = opened.leftOut;
   }
 
   /** Opens files of a format of text. */
@@ -49,15 +56,16 @@ public abstract class TextInput implements Input {
       Folders files,
       Map<String, String> given,
       SparkSession spark,
-      Consumer<String> notes)
+      Consumer<String> notes,
+      LeftOut leftOut)
       throws IOException {
-    TextOptions options = TextOptions.of(format, given);
+    Opened opened = new Opened(files, TextOptions.of(format, given), leftOut);
     Configuration hadoop = spark.sessionState().newHadoopConf();
     return switch (format) {
-      case JSON -> new JsonInput(files, options, given, spark, notes);
-      case TEXT -> new LinesInput(files, options);
+      case JSON -> new JsonInput(opened, given, spark, notes);
+      case TEXT -> new LinesInput(opened);
       default -> {
-        Input csv = new CsvInput(files, options, given, hadoop);
+        Input csv = new CsvInput(opened, given, hadoop);
         // A user who asks for types wants them in a sample too.
         yield TextOptions.flag(given, TextOptions.INFER, false)
             ? new TableInput(csv.table(), format)
@@ -91,7 +99,8 @@ public abstract class TextInput implements Input {
       int[] numbers,
       StructType folders,
       BiFunction<Integer, Attribute, NamedExpression> column) {
-    Dataset<Row> text = TextSource.open(files, options, reading, Arrays.stream(numbers), folders);
+    Dataset<Row> text =
+        TextSource.open(files, options, reading, Arrays.stream(numbers), folders, leftOut);
     List<Attribute> all = Frames.columns(text);
     List<NamedExpression> columns = new ArrayList<>();
     for (int i = 0; i < numbers.length; i++) {

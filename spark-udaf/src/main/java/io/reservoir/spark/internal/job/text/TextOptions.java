@@ -1,9 +1,10 @@
 package io.reservoir.spark.internal.job.text;
 
+import static java.nio.charset.StandardCharsets.UTF_8;
+
 import io.reservoir.spark.internal.job.files.Format;
 import java.io.Serializable;
 import java.nio.charset.Charset;
-import java.util.List;
 import java.util.Locale;
 import java.util.Map;
 import org.jspecify.annotations.Nullable;
@@ -12,7 +13,8 @@ import org.jspecify.annotations.Nullable;
  * How to read a CSV, JSON or text file: the user's {@code --option}s, under Spark's names.
  *
  * @param encoding null to take it from a byte-order mark, or else UTF-8
- * @param separator {@link #NONE} to find it in each file
+ * @param separator empty to find it in each file
+ * @param comment what starts a line that is no record, or empty
  * @param whole whether to read each file from start to end in one task
  */
 record TextOptions(
@@ -20,10 +22,12 @@ record TextOptions(
     @Nullable String encoding,
     int skipRows,
     boolean whole,
-    int separator,
+    String separator,
+    String comment,
     int quote,
     boolean statesQuote,
     int escape,
+    boolean statesEscape,
     boolean header,
     @Nullable String nullValue,
     Mode mode)
@@ -34,27 +38,6 @@ record TextOptions(
   static final String WHOLE = "multiLine";
   static final String INFER = "inferSchema";
 
-  /** The options for CSV and text. The last five choose among the files. */
-  private static final List<String> KNOWN =
-      List.of(
-          "sep",
-          "delimiter",
-          "encoding",
-          "charset",
-          "header",
-          "skipRows",
-          "nullValue",
-          "quote",
-          "escape",
-          "mode",
-          WHOLE,
-          INFER,
-          "pathGlobFilter",
-          "recursiveFileLookup",
-          "basePath",
-          "modifiedBefore",
-          "modifiedAfter");
-
   /** What to do with a CSV row that has more or fewer fields than the header. */
   enum Mode {
     FAILFAST,
@@ -64,15 +47,6 @@ record TextOptions(
 
   /** Reads options from a map that ignores case. */
   static TextOptions of(Format format, Map<String, String> given) {
-    for (String name : given.keySet()) {
-      if (format != Format.JSON && KNOWN.stream().noneMatch(name::equalsIgnoreCase)) {
-        throw new IllegalArgumentException(
-            "there is no --option "
-                + name
-                + " for CSV and text; there are "
-                + String.join(", ", KNOWN));
-      }
-    }
     String encoding = given.getOrDefault("encoding", given.get("charset"));
     String skipRows = given.getOrDefault("skipRows", "0");
     String mode = given.getOrDefault("mode", "FAILFAST").toUpperCase(Locale.ROOT);
@@ -92,10 +66,12 @@ record TextOptions(
         encoding,
         Integer.parseInt(skipRows),
         flag(given, WHOLE, false),
-        character("sep", given.getOrDefault("sep", given.getOrDefault("delimiter", ""))),
+        text("sep", given.getOrDefault("sep", given.getOrDefault("delimiter", ""))),
+        text("comment", given.getOrDefault("comment", "")),
         character("quote", given.getOrDefault("quote", "\"")),
         given.containsKey("quote"),
         character("escape", given.getOrDefault("escape", "")),
+        given.containsKey("escape"),
         flag(given, "header", true),
         given.get("nullValue"),
         Mode.valueOf(mode));
@@ -107,12 +83,21 @@ record TextOptions(
     return Boolean.parseBoolean(value);
   }
 
-  private static int character(String name, String value) {
-    if (value.equals("\\t") || value.equalsIgnoreCase("tab")) {
-      return '\t';
-    }
-    require(value.length() <= 1, name, value, "one character");
+  private static int character(String name, String given) {
+    String value = text(name, given);
+    require(value.length() <= 1, name, given, "one character");
     return value.isEmpty() ? NONE : value.charAt(0);
+  }
+
+  /** A reader looks only so far ahead. */
+  private static String text(String name, String given) {
+    String value = given.equalsIgnoreCase("tab") ? "\t" : given.replace("\\t", "\t");
+    require(
+        value.getBytes(UTF_8).length <= Records.LOOKAHEAD / 2 && value.matches("[^\r\n]*"),
+        name,
+        given,
+        "up to 8 bytes without a line break");
+    return value;
   }
 
   private static void require(boolean holds, String name, @Nullable String value, String allowed) {

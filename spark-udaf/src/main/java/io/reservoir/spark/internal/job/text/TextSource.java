@@ -4,6 +4,7 @@ import io.reservoir.spark.internal.catalyst.ReadingFormat;
 import io.reservoir.spark.internal.catalyst.Scala;
 import io.reservoir.spark.internal.job.files.Folders;
 import io.reservoir.spark.internal.job.input.Input;
+import io.reservoir.spark.internal.job.input.LeftOut;
 import java.io.IOException;
 import java.io.InputStream;
 import java.io.Serializable;
@@ -36,6 +37,7 @@ final class TextSource extends ReadingFormat {
 
   private final TextOptions options;
   private final Reading reading;
+  private final LeftOut leftOut;
 
   /** How a format finds its records. */
   interface Reading extends Serializable {
@@ -49,20 +51,26 @@ final class TextSource extends ReadingFormat {
     }
   }
 
-  private TextSource(TextOptions options, Reading reading) {
+  private TextSource(TextOptions options, Reading reading, LeftOut leftOut) {
+    this.leftOut = leftOut;
     this.options = options;
     this.reading = reading;
   }
 
   /** Opens files as some of their columns, by number and as text, then the record, then folders. */
   static Dataset<Row> open(
-      Folders files, TextOptions options, Reading reading, IntStream columns, StructType folders) {
+      Folders files,
+      TextOptions options,
+      Reading reading,
+      IntStream columns,
+      StructType folders,
+      LeftOut leftOut) {
     Stream<StructField> fields =
         columns.mapToObj(i -> DataTypes.createStructField(FIELD + i, DataTypes.StringType, true));
     StructField record = DataTypes.createStructField(Input.RECORD, DataTypes.BinaryType, false);
     StructType type =
         new StructType(Stream.concat(fields, Stream.of(record)).toArray(StructField[]::new));
-    return files.open(new TextSource(options, reading), type, folders, file -> file);
+    return files.open(new TextSource(options, reading, leftOut), type, folders, file -> file);
   }
 
   @Override
@@ -101,7 +109,14 @@ final class TextSource extends ReadingFormat {
       }
       end = end >= slice.fileSize() || !file.canBeSliced() ? Long.MAX_VALUE : end;
       return new SliceBatches(
-          file, slice.start(), end, reading, columns, slice.partitionValues(), folders);
+          file,
+          slice.start(),
+          end,
+          reading,
+          columns,
+          slice.partitionValues(),
+          folders,
+          (cause, lines) -> leftOut.add(file + ":" + slice.start(), cause, lines));
     } catch (IOException e) {
       throw new UncheckedIOException(e);
     }

@@ -2,7 +2,6 @@ package io.reservoir.spark.internal.job.text;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
-import io.reservoir.spark.internal.job.files.RefilledStream;
 import java.io.IOException;
 import java.io.InputStream;
 import java.nio.ByteBuffer;
@@ -15,7 +14,7 @@ import java.nio.charset.CoderResult;
  * Text of another encoding as UTF-8. It delivers every character before a bad byte and only then
  * fails, so that its reader knows the line.
  */
-final class Utf8Stream extends RefilledStream {
+final class Utf8Stream extends InputStream {
   private final InputStream in;
   private final CharsetDecoder decoder;
   private final ByteBuffer source = ByteBuffer.allocate(1 << 14).flip();
@@ -34,7 +33,18 @@ final class Utf8Stream extends RefilledStream {
   }
 
   @Override
-  protected ByteBuffer filled() throws IOException {
+  public int read() throws IOException {
+    return filled().hasRemaining() ? ready.get() & 0xff : -1;
+  }
+
+  @Override
+  public int read(byte[] into, int offset, int length) throws IOException {
+    int read = Math.min(length, filled().remaining());
+    ready.get(into, offset, read);
+    return read == 0 && length > 0 ? -1 : read;
+  }
+
+  private ByteBuffer filled() throws IOException {
     while (!ready.hasRemaining()) {
       CoderResult result = decoder.decode(source, characters.clear(), ended);
       if (characters.position() > 0) {

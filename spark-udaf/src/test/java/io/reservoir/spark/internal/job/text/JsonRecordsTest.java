@@ -50,7 +50,8 @@ class JsonRecordsTest {
   }
 
   private static int byUs(byte[] json) {
-    Records records = new JsonRecords(new ByteArrayInputStream(json), List.of(), false, false);
+    Records records =
+        new JsonRecords(new ByteArrayInputStream(json), List.of(), false, false, false);
     int objects = 0;
     try {
       while (records.next()) {

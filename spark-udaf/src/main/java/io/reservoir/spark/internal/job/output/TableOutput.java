@@ -1,0 +1,324 @@
+package io.reservoir.spark.internal.job.output;
+
+import io.reservoir.core.internal.Luck;
+import io.reservoir.spark.internal.catalyst.Scala;
+import io.reservoir.spark.internal.job.files.Format;
+import io.reservoir.spark.internal.job.files.InputPaths;
+import io.reservoir.spark.internal.job.files.LakeTables;
+import java.io.IOException;
+import java.util.List;
+import java.util.Locale;
+import java.util.Objects;
+import java.util.function.Consumer;
+import java.util.function.Function;
+import java.util.stream.Stream;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.fs.Path;
+import org.apache.spark.sql.DataFrameWriter;
+import org.apache.spark.sql.Dataset;
+import org.apache.spark.sql.Row;
+import org.apache.spark.sql.SaveMode;
+import org.apache.spark.sql.SparkSession;
+import org.apache.spark.sql.catalyst.TableIdentifier;
+import org.apache.spark.sql.catalyst.analysis.UnresolvedAttribute;
+import org.apache.spark.sql.catalyst.catalog.CatalogTable;
+import org.apache.spark.sql.catalyst.catalog.CatalogTablePartition;
+import org.apache.spark.sql.catalyst.catalog.SessionCatalog;
+import org.apache.spark.sql.catalyst.expressions.Literal;
+import org.apache.spark.sql.types.DataTypes;
+import org.apache.spark.sql.types.StructField;
+import org.apache.spark.sql.types.StructType;
+import org.jspecify.annotations.Nullable;
+import scala.Option;
+
+/** A catalog's table, or Delta's by its path. It gets one commit. */
+final class TableOutput implements Destination {
+  private static final String ICEBERG = "iceberg";
+
+  private final OutputChoices choices;
+  private final SparkSession spark;
+  private final Configuration hadoop;
+  private final Consumer<String> notes;
+  private final @Nullable Target path;
+  private final @Nullable StoredTable before;
+  private final String provider;
+  private final WriterOptions options;
+
+  TableOutput(OutputChoices choices, SparkSession spark, Consumer<String> notes)
+      throws IOException {
+    this.choices = choices;
+    this.spark = spark;
+    this.notes = notes;
+    hadoop = spark.sessionState().newHadoopConf();
+    path =
+        choices.path == null
+            ? null
+            : new Target(InputPaths.qualified(choices.path, hadoop), false, hadoop);
+    before = stored();
+    String stated = choices.format == null ? null : choices.format.toLowerCase(Locale.ROOT);
+    if (before == null) {
+      provider = stated != null ? stated : catalog().contains(ICEBERG) ? ICEBERG : "parquet";
+      OutputChoices.refuse(
+          path == null
+              && isOwnSpark()
+              && catalog().matches("|.*\\.DeltaCatalog")
+              && spark.conf().get("spark.sql.catalogImplementation").equals("in-memory"),
+          "this Spark's catalog is in memory, and would forget "
+              + this
+              + " when the job ends. Name a catalog's table, or pass --output PATH --output-format delta");
+    } else {
+      provider = before.provider();
+      OutputChoices.refuse(
+          !choices.overwrite && !choices.append,
+          this + " exists. Pass --append to add to it, or --overwrite to replace its rows");
+      OutputChoices.refuse(
+          stated != null && !stated.equals(provider),
+          "%s has the format %s, and not %s".formatted(this, provider, stated));
+      OutputChoices.refuse(
+          !choices.partitionBy.isEmpty()
+              && !choices.partitionBy.toString().equalsIgnoreCase(before.partitions().toString()),
+          "%s is partitioned by %s. Leave --partition-by out"
+              .formatted(
+                  this,
+                  before.partitions().isEmpty()
+                      ? "nothing"
+                      : String.join(", ", before.partitions())));
+    }
+    options = new WriterOptions(choices.options, provider);
+  }
+
+  /** Says which columns are written in another type than they were read in. */
+  static void noteRetyped(Result result, Consumer<String> notes) {
+    result
+        .retyped()
+        .forEach(
+            name ->
+                notes.accept(
+                    "the column '%s' has a type that only Parquet files keep, and is written as Spark shows it"
+                        .formatted(name)));
+  }
+
+  @Override
+  public boolean isParallel() {
+    return true;
+  }
+
+  @Override
+  public void check(List<Path> inputs, Dataset<?> query, Format usual) throws IOException {
+    Path location = before != null ? before.location() : path == null ? null : path.path;
+    if (location != null) {
+      Overlap.check(location, inputs, query.queryExecution().analyzed(), hadoop);
+    }
+    if (before == null && path != null) {
+      path.checkApartFromTables(hadoop);
+      OutputChoices.refuse(
+          path.files.exists(path.path) && !(path.isFolder() && path.entries().isEmpty()),
+          this + " exists, and is no Delta table. Delete it, or choose another path");
+    } else if (before != null && before.ofFolder() != null) {
+      new Target(Objects.requireNonNull(location), choices.overwrite, hadoop)
+          .checkApartFromTables(hadoop);
+    }
+  }
+
+  @Override
+  public void write(Result result, Format usual) throws IOException {
+    Dataset<Row> rows = before == null ? result.table() : before.fitted(result.table(), toString());
+    List<String> keys =
+        before != null
+            ? before.partitions()
+            : choices.partitionBy.isEmpty()
+                ? List.of()
+                : Partitioning.of(choices.partitionBy, rows).names();
+    noteRetyped(result, notes);
+    if (!provider.equals(ICEBERG) && !keys.isEmpty() && List.of(rows.columns()).containsAll(keys)) {
+      Partitioning.of(keys, rows).noteEmptyText(notes);
+    }
+    DataFrameWriter<Row> writer = configured(rows.write());
+    if (before == null) {
+      create(keys.isEmpty() ? writer : writer.partitionBy(keys.toArray(String[]::new)));
+      noteWidened(rows.schema());
+    } else if (choices.append) {
+      into(writer.mode(SaveMode.Append));
+    } else if (before.ofFolder() != null) {
+      replaceFolder(writer, before.ofFolder());
+    } else if (provider.equals(ICEBERG)) {
+      // By default an overwrite would delete, unseen, what others have committed meanwhile.
+      writer.option("isolation-level", "serializable");
+      into(
+          (before.version().equals(StoredTable.NO_SNAPSHOT)
+                  ? writer
+                  : writer.option("validate-from-snapshot-id", before.version().toString()))
+              .mode(SaveMode.Overwrite));
+    } else {
+      checkUnchanged(); // Delta itself refuses a commit that comes while it writes.
+      into(writer.mode(SaveMode.Overwrite));
+    }
+  }
+
+  @Override
+  public String toString() {
+    return path != null ? path.toString() : "the table " + choices.table;
+  }
+
+  private String name() {
+    return Objects.requireNonNull(choices.table);
+  }
+
+  private @Nullable StoredTable stored() throws IOException {
+    if (path == null) {
+      return spark.catalog().tableExists(name())
+          ? StoredTable.of(spark.table(name()), name(), null, hadoop)
+          : null;
+    }
+    boolean isDelta =
+        path.files.exists(path.path)
+            && OutputChoices.DELTA.equals(
+                new LakeTables(hadoop).sourceOf(path.files.getFileStatus(path.path)));
+    return isDelta
+        ? StoredTable.of(
+            spark.read().format(OutputChoices.DELTA).load(path.path.toString()),
+            path.toString(),
+            path.path,
+            hadoop)
+        : null;
+  }
+
+  /** Returns the class of the table's catalog, or nothing for Spark's own. */
+  private String catalog() {
+    List<String> parts =
+        path != null ? List.of() : Scala.list(UnresolvedAttribute.parseAttributeName(name()));
+    Function<String, String> classOf = name -> spark.conf().get("spark.sql.catalog." + name, "");
+    String named = parts.size() > 1 ? classOf.apply(parts.get(0)) : "";
+    return named.isEmpty()
+        ? classOf.apply(spark.catalog().currentCatalog()).replace("builtin", "")
+        : named;
+  }
+
+  private boolean isOwnSpark() {
+    return SparkSession.getDefaultSession().contains(spark);
+  }
+
+  /**
+   * A table of the session's catalog would store a writer's options, or ignore them. It reads the
+   * session's.
+   */
+  private DataFrameWriter<Row> configured(DataFrameWriter<Row> writer) {
+    spark.conf().set("spark.sql.sources.partitionOverwriteMode", "static");
+    spark.conf().set("hive.exec.dynamic.partition.mode", "nonstrict");
+    options.all.forEach(
+        (name, value) -> {
+          if (provider.matches("iceberg|delta")
+              && !name.equals(WriterOptions.MOST_RECORDS)
+              && !name.equals(WriterOptions.COMPRESSION)) {
+            writer.option(name, value);
+          } else if (name.equals(WriterOptions.COMPRESSION) && provider.equals(ICEBERG)) {
+            writer.option("compression-codec", value);
+          } else if (name.equals(WriterOptions.COMPRESSION)) {
+            OutputChoices.refuse(
+                !provider.matches("parquet|orc|delta"),
+                "a table of the format " + provider + " has its own setting for compression");
+            spark
+                .conf()
+                .set(
+                    provider.equals("orc")
+                        ? "spark.sql.orc.compression.codec"
+                        : "spark.sql.parquet.compression.codec",
+                    value);
+          } else {
+            spark
+                .conf()
+                .set(
+                    name.equals(WriterOptions.MOST_RECORDS) ? "spark.sql.files." + name : name,
+                    value);
+          }
+        });
+    return writer;
+  }
+
+  private void create(DataFrameWriter<Row> writer) {
+    writer.format(provider).mode(SaveMode.ErrorIfExists);
+    if (path != null) {
+      writer.save(path.path.toString());
+    } else { // Hive's usual format, text, would lose line breaks.
+      (provider.equals("hive") ? writer.option("fileFormat", "parquet") : writer)
+          .saveAsTable(name());
+    }
+  }
+
+  private void into(DataFrameWriter<Row> writer) {
+    if (path != null) {
+      writer.format(provider).save(path.path.toString());
+    } else {
+      writer.insertInto(name());
+    }
+  }
+
+  /**
+   * Spark would delete the old files before it writes a row. So a twin of the table gets the rows,
+   * and its folder then takes the table's place.
+   */
+  private void replaceFolder(DataFrameWriter<Row> writer, CatalogTable table) throws IOException {
+    SessionCatalog catalog = spark.sessionState().catalog();
+    TableIdentifier own =
+        new TableIdentifier(table.identifier().table(), table.identifier().database());
+    TableIdentifier twin =
+        new TableIdentifier("reservoir_" + Long.toHexString(Luck.freshSeed()), own.database());
+    try (Staging staging = new Staging(new Target(new Path(table.location()), true, hadoop))) {
+      spark.sql(
+          "CREATE TABLE %s LIKE %s LOCATION %s"
+              .formatted(
+                  twin.quotedString(),
+                  own.quotedString(),
+                  Literal.create(staging.folder().toString(), DataTypes.StringType).sql()));
+      try {
+        staging.folder().getFileSystem(hadoop).mkdirs(staging.folder());
+        writer.mode(SaveMode.Append).insertInto(twin.quotedString());
+      } finally {
+        catalog.dropTable(twin, true, false);
+      }
+      checkUnchanged();
+      staging.publishFolder();
+    }
+    if (table.partitionColumnNames().nonEmpty() && table.tracksPartitionsInCatalog()) {
+      catalog.dropPartitions(
+          own,
+          Scala.seq(
+              Scala.<CatalogTablePartition>list(catalog.listPartitions(own, Option.empty()))
+                  .stream()
+                  .map(CatalogTablePartition::spec)
+                  .toList()),
+          true,
+          false,
+          true);
+      spark.catalog().recoverPartitions(name());
+    }
+    catalog.alterTableStats(own, Option.empty());
+    spark.catalog().refreshTable(name());
+  }
+
+  private void checkUnchanged() throws IOException {
+    StoredTable now = stored();
+    OutputChoices.refuse(
+        now == null || !now.version().equals(Objects.requireNonNull(before).version()),
+        "another writer has changed " + this + ", which is left as it is. Run the job again");
+  }
+
+  private void noteWidened(StructType written) throws IOException {
+    StructType kept = Objects.requireNonNull(stored()).schema();
+    for (StructField column : written.fields()) {
+      Stream.of(kept.fields())
+          .filter(
+              own ->
+                  own.name().equalsIgnoreCase(column.name())
+                      && !own.dataType().catalogString().equals(column.dataType().catalogString()))
+          .forEach(
+              own ->
+                  notes.accept(
+                      "the column '%s' is %s, which the table holds as %s"
+                          .formatted(
+                              column.name(),
+                              column.dataType().simpleString(),
+                              own.dataType().simpleString())));
+    }
+  }
+}

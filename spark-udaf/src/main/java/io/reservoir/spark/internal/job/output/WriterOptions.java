@@ -1,0 +1,95 @@
+package io.reservoir.spark.internal.job.output;
+
+import io.reservoir.spark.internal.job.files.Compression;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+
+/** The user's {@code --output-option}s, once it is known that the writer reads each. */
+public final class WriterOptions {
+  static final String COMPRESSION = "compression";
+  static final String MOST_RECORDS = "maxRecordsPerFile";
+
+  private static final Map<String, List<String>> OWN =
+      Map.of(
+          "parquet",
+          List.of(
+              COMPRESSION,
+              MOST_RECORDS,
+              "parquet.block.size",
+              "parquet.page.size",
+              "parquet.page.row.count.limit",
+              "parquet.dictionary.page.size",
+              "parquet.enable.dictionary",
+              "parquet.writer.version",
+              "parquet.bloom.filter.enabled",
+              "parquet.compression.codec.zstd.level"),
+          "orc",
+          List.of(
+              COMPRESSION,
+              MOST_RECORDS,
+              "orc.stripe.size",
+              "orc.row.index.stride",
+              "orc.bloom.filter.columns"),
+          "delta",
+          List.of(
+              COMPRESSION, MOST_RECORDS, "userMetadata", "txnAppId", "txnVersion", "optimizeWrite"),
+          "iceberg",
+          List.of(
+              COMPRESSION,
+              "compression-level",
+              "target-file-size-bytes",
+              "distribution-mode",
+              "write-format"));
+
+  /** Under the names as the writer spells them. */
+  final Map<String, String> all = new LinkedHashMap<>();
+
+  /** Takes the options for a format or a provider. */
+  WriterOptions(Map<String, String> given, String writer) {
+    List<String> known = OWN.getOrDefault(writer, List.of(COMPRESSION, MOST_RECORDS));
+    given.forEach(
+        (name, value) -> {
+          // Some of Parquet's are for one column, after a #.
+          String stem = name.startsWith("parquet.") ? name.replaceFirst("#.*", "") : name;
+          String spelled =
+              known.stream()
+                  .filter(stem::equalsIgnoreCase)
+                  .findAny()
+                  .orElseThrow(
+                      () ->
+                          new IllegalArgumentException(
+                              "there is no --output-option %s for %s; there are %s"
+                                  .formatted(name, writer, String.join(", ", known))));
+          all.put(spelled + name.substring(stem.length()), value);
+        });
+    OutputChoices.refuse(
+        !all.getOrDefault(MOST_RECORDS, "0").matches("\\d{1,18}"),
+        "--output-option %s must be a number of rows, but got '%s'"
+            .formatted(MOST_RECORDS, all.get(MOST_RECORDS)));
+  }
+
+  /** Returns them all, by name. */
+  public Map<String, String> asMap() {
+    return Map.copyOf(all);
+  }
+
+  /** Returns the most records in a file, or 0 for any number. */
+  long mostRecords() {
+    return Long.parseLong(all.getOrDefault(MOST_RECORDS, "0"));
+  }
+
+  /** Returns how files of text are to be compressed. */
+  Optional<Compression> ofText() {
+    String name = all.getOrDefault(COMPRESSION, "none");
+    Optional<Compression> named =
+        Compression.ofName("." + name.replaceFirst("(?i)(?<=[gb]z)ip", ""));
+    OutputChoices.refuse(
+        named.isEmpty() && !name.matches("(?i)none|uncompressed"),
+        "--output-option compression must be gzip, zstd, bzip2, xz, lz4, zip or none for text, but got '"
+            + name
+            + "'");
+    return named;
+  }
+}

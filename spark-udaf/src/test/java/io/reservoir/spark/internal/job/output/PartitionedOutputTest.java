@@ -1,0 +1,148 @@
+package io.reservoir.spark.internal.job.output;
+
+import static io.reservoir.spark.Sparks.spark;
+import static io.reservoir.spark.Sparks.temporaryFolder;
+import static org.assertj.core.api.Assertions.assertThat;
+
+import io.reservoir.spark.internal.job.Run;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.List;
+import java.util.stream.Stream;
+import org.apache.spark.sql.Dataset;
+import org.apache.spark.sql.Row;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
+
+/** Folders of key=value, and the writers' options. */
+class PartitionedOutputTest {
+  private final Path folder = temporaryFolder();
+  private final Path out = folder.resolve("out");
+
+  private List<String> files() throws IOException {
+    try (Stream<Path> all = Files.walk(out)) {
+      return all.map(file -> out.relativize(file).toString())
+          .filter(name -> name.matches("(.*/)?part-.*"))
+          .map(name -> name.replaceFirst("part-[^.]*", ""))
+          .sorted()
+          .toList();
+    }
+  }
+
+  @ParameterizedTest
+  @CsvSource({
+    "parquet, parquet",
+    "csv, csv",
+    "json, json",
+    "csv, parquet",
+    "json, orc",
+    "parquet, json",
+    "orc, csv"
+  })
+  void sparkReadsTheValuesBack(String from, String to) {
+    Dataset<Row> rows =
+        spark()
+            .sql(
+                "SELECT 'n' || id AS id, element_at(array('a/b', 'a b', 'a=b', '100%', NULL, 'x:y'), int(id % 6) + 1) AS key, 't' AS t FROM range(0, 60, 1, 2)");
+    rows.write().format(from).option("header", true).save(folder.resolve("in").toString());
+    Run.of(
+            "sample",
+            folder.resolve("in"),
+            "-k",
+            99,
+            "--partition-by",
+            "KEY",
+            "--output",
+            out,
+            "--output-format",
+            to)
+        .lines();
+    assertThat(
+            spark()
+                .read()
+                .format(to)
+                .option("header", true)
+                .load(out.toString())
+                .select("id", "key", "t")
+                .collectAsList())
+        .containsExactlyInAnyOrderElementsOf(rows.collectAsList());
+  }
+
+  @Test
+  void foldersLieInsideThePartsAndTakeTheOptions() throws IOException {
+    Path input =
+        Run.file(
+            folder.resolve("day=7/in.tsv"), "g\tv\n" + "a\t1\n".repeat(6) + "\"\"\t2\n".repeat(2));
+    Run run =
+        Run.of(
+            "sample",
+            input.getParent().resolveSibling("day=*"),
+            "--by",
+            "g",
+            "--split",
+            "x=1,y=1",
+            "--partition-by",
+            "day,g",
+            "--output",
+            out,
+            "--output-option",
+            "compression=gzip",
+            "--output-option",
+            "maxRecordsPerFile=2");
+    assertThat(run.err()).contains("empty text in 'g' comes back as NULL");
+    assertThat(files())
+        .hasSize(6)
+        .containsSubsequence(
+            "x/day=7/g=__HIVE_DEFAULT_PARTITION__/.tsv.gz",
+            "x/day=7/g=a/.tsv.gz",
+            "x/day=7/g=a/.tsv.gz",
+            "y/day=7/g=a/.tsv.gz");
+    assertThat(Run.of("sample", out.resolve("x"), "-k", 9).lines())
+        .containsExactly("1,7,a", "1,7,a", "1,7,a", "2,7,", "v,day,g");
+  }
+
+  @Test
+  void aFoldersNameAndTheInputChooseTheCodec() throws IOException {
+    spark()
+        .range(0, 9, 1, 1)
+        .write()
+        .option("compression", "zstd")
+        .parquet(folder.resolve("in").toString());
+    Run.of("sample", folder.resolve("in"), "-k", 9, "--output", out).lines();
+    assertThat(files()).containsExactly(".zstd.parquet");
+    Run.of("sample", folder.resolve("in"), "-k", 9, "--output", out.resolve("o.csv.gz") + "/")
+        .lines();
+    assertThat(files()).contains("o.csv.gz/.csv.gz");
+    Run.of(
+            "sql",
+            "SELECT 1 AS a, 2 AS b",
+            "--output",
+            out,
+            "--overwrite",
+            "--partition-by",
+            "a",
+            "--output-option",
+            "compression=gzip")
+        .lines();
+    assertThat(files()).containsExactly("a=1/.c000.gz.parquet");
+  }
+
+  @Test
+  void whatCannotBeDoneIsRefusedAndLeavesNothing() {
+    List<Object> query = List.of("sql", "SELECT 1 AS a, array(2) AS b", "--output", out);
+    Run.of(query, "--partition-by", "c").failed("no column c; there are a, b");
+    Run.of(query, "--partition-by", "b").failed("array<int>");
+    Run.of(query, "--output-option", "compresion=gzip")
+        .failed("no --output-option compresion for parquet");
+    Run.of(query, "--output-option", "compression=snappy", "--output-format", "csv")
+        .failed("must be gzip");
+    Run.of("sql", "SELECT 1 AS a", "--output", out, "--partition-by", "a")
+        .failed("leaves no column");
+    Run.of("sql", "SELECT 1 AS a, 2 AS b", "--output", out + ".csv", "--partition-by", "a")
+        .failed("needs a folder");
+    assertThat(Run.of(query, "--append").status()).isEqualTo(2);
+    assertThat(folder).isEmptyDirectory();
+  }
+}

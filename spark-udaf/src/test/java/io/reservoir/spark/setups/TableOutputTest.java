@@ -1,0 +1,126 @@
+package io.reservoir.spark.setups;
+
+import static io.reservoir.spark.Sparks.rows;
+import static io.reservoir.spark.Sparks.spark;
+import static io.reservoir.spark.Sparks.temporaryFolder;
+import static io.reservoir.spark.Sparks.value;
+import static org.assertj.core.api.Assertions.assertThat;
+
+import io.reservoir.spark.internal.job.Run;
+import java.nio.file.Path;
+import java.util.List;
+import java.util.function.Supplier;
+import org.apache.spark.sql.Dataset;
+import org.apache.spark.sql.Row;
+import org.junit.jupiter.api.BeforeAll;
+import org.junit.jupiter.api.Tag;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
+
+/** The job's output into tables. */
+@Tag("lakes")
+class TableOutputTest {
+  private static final String ROWS =
+      "SELECT id, concat('a/ %', id % 2) AS g FROM range(0, 8, 1, 1)";
+
+  @BeforeAll
+  static void loadTheLakes() {
+    LakeSpark.configure();
+  }
+
+  @ParameterizedTest
+  @CsvSource({
+    "ice.db.written, iceberg",
+    "default.written_delta, delta",
+    "default.written_files, parquet",
+    "default.written_hive, hive"
+  })
+  void aTableIsCreatedAddedToAndReplacedWholeOrNotAtAll(String table, String provider) {
+    List<String> to = List.of("--output-table", table);
+    Supplier<Object> summary =
+        () -> {
+          spark().catalog().refreshTable(table);
+          return value("SELECT concat_ws(' ', count(*), sum(id), min(g), max(g)) FROM " + table);
+        };
+    Run.of("sql", ROWS, to, "--output-format", provider, "--partition-by", "g").lines();
+    Run.of("sql", ROWS, to).failed("exists. Pass --append");
+    Run.of("sql", "SELECT 'b' AS G, 9 AS id", to, "--append").lines();
+    Run.of("sql", "SELECT 0.5 AS id, 1 AS other", to, "--overwrite")
+        .failed(
+            "id is decimal(1,1) in the result, but bigint in the table; the result lacks g; the table lacks other");
+    Run.of("sample", table, "-k", 1, to, "--overwrite").failed("the input");
+    assertThat(summary.get()).isEqualTo("9 37 a/ %0 b");
+
+    Run.of("sql", "SELECT 1L AS id, 'c' AS g", to, "--overwrite").lines();
+    assertThat(summary.get()).isEqualTo("1 1 c c");
+    if (provider.matches("iceberg|delta")) {
+      assertThat(
+              rows(
+                  provider.equals("delta")
+                      ? "DESCRIBE HISTORY " + table
+                      : "SELECT * FROM " + table + ".history"))
+          .hasSize(3);
+    }
+    String other = "INSERT INTO " + table + " VALUES (5, 'd')";
+    Run.of("sql", other + "; SELECT 2L AS id, 'e' AS g", to, "--overwrite")
+        .failed(provider.equals("iceberg") ? "conflicting files" : "another writer");
+    assertThat(summary.get()).as("the other writer's row stays").isEqualTo("2 6 c d");
+  }
+
+  @Test
+  void deltaBecomesIcebergAndIcebergDelta() {
+    Path delta = temporaryFolder().resolve("delta");
+    List<Object> toDelta = List.of("--output-format", "delta", "--output");
+    Run.of("sql", "SELECT *, tinyint(1) AS small FROM (" + ROWS + ")", toDelta, delta).lines();
+    Run run =
+        Run.of(
+            "sample",
+            delta,
+            "-k",
+            2,
+            "--by",
+            "g",
+            "--split",
+            "a=1,b=1",
+            "--output-table",
+            "ice.db.sampled",
+            "--partition-by",
+            "split");
+    assertThat(run.err()).contains("'small' is tinyint, which the table holds as int");
+    assertThat(value("SELECT count(*) FROM ice.db.sampled.partitions WHERE record_count = 2"))
+        .isEqualTo(2L);
+    Path back = delta.resolveSibling("back");
+    for (String mode : List.of("--append", "--overwrite", "--append")) {
+      Run.of(
+              "sample",
+              "ice.db.sampled",
+              "-k",
+              3,
+              toDelta,
+              back,
+              "--partition-by",
+              "g",
+              mode,
+              "--output-option",
+              "compression=gzip")
+          .lines();
+    }
+    Dataset<Row> written = spark().read().format("delta").load(back.toString());
+    assertThat(written.count()).isEqualTo(6);
+    assertThat(written.inputFiles()).allMatch(file -> file.matches(".*/g=.*\\.gz\\.parquet"));
+
+    Run.of("sample", delta, "-k", 1, toDelta, delta, "--overwrite").failed("is the input");
+    Run.of("sample", delta, "-k", 1, toDelta, back.resolve("inside"))
+        .failed("lies inside the Delta table");
+    Run.of(
+            "sample",
+            delta,
+            "-k",
+            1,
+            toDelta,
+            Run.file(delta.resolveSibling("plain/a.csv"), "a").getParent(),
+            "--overwrite")
+        .failed("is no Delta table");
+  }
+}
