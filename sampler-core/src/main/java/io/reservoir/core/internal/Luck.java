@@ -47,10 +47,16 @@ public final class Luck {
   public static void fill(long[] luck, long stream, long position) {
     long first = (position + 1) * GOLDEN_GAMMA;
     for (int i = 0; i < RUN; i++) {
-      luck[i] = mix(first + STEPS[i]);
+      luck[i] = firstRound(first + STEPS[i]);
     }
     for (int i = 0; i < RUN; i++) {
-      luck[i] = mix(stream + luck[i]);
+      luck[i] = stream + secondRound(luck[i]);
+    }
+    for (int i = 0; i < RUN; i++) {
+      luck[i] = firstRound(luck[i]);
+    }
+    for (int i = 0; i < RUN; i++) {
+      luck[i] = secondRound(luck[i]);
     }
   }
 
@@ -77,8 +83,15 @@ public final class Luck {
   }
 
   private static long mix(long z) {
-    z = (z ^ (z >>> 30)) * 0xbf58476d1ce4e5b9L;
-    z = (z ^ (z >>> 27)) * 0x94d049bb133111ebL;
-    return z ^ (z >>> 31);
+    return secondRound(firstRound(z));
+  }
+
+  private static long firstRound(long z) {
+    return (z ^ (z >>> 30)) * 0xbf58476d1ce4e5b9L;
+  }
+
+  private static long secondRound(long z) {
+    long product = (z ^ (z >>> 27)) * 0x94d049bb133111ebL;
+    return product ^ (product >>> 31);
   }
 }

@@ -69,6 +69,29 @@ class TableOutputTest {
   }
 
   @Test
+  void theNameAndTheOptionsMeanWhatTheyDidAtTheStart() {
+    for (int run = 0; run < 3; run++) {
+      Run.of(
+              "sql",
+              "CREATE TEMP VIEW once AS SELECT 1 AS other; SELECT 7 AS id",
+              "--output-table",
+              "once",
+              "--output-format",
+              "delta",
+              "--append",
+              "--output-option",
+              "txnAppId=a",
+              "--output-option",
+              "txnVersion=" + Math.min(run, 1))
+          .lines();
+    }
+    assertThat(value("SELECT sum(id) FROM once")).isEqualTo(14L);
+    rows("CREATE TABLE of_text (s string) STORED AS TEXTFILE");
+    Run.of("sql", "SELECT 'a' AS s", "--output-table", "of_text", "--append")
+        .failed("neither as Parquet nor as ORC");
+  }
+
+  @Test
   void deltaBecomesIcebergAndIcebergDelta() {
     Path delta = temporaryFolder().resolve("delta");
     List<Object> toDelta = List.of("--output-format", "delta", "--output");

@@ -2,7 +2,10 @@ package io.reservoir.spark.internal.catalyst;
 
 import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.Collections;
+import java.util.HashMap;
 import java.util.List;
+import java.util.Map;
 import java.util.function.UnaryOperator;
 import org.apache.spark.sql.catalyst.expressions.Alias;
 import org.apache.spark.sql.catalyst.expressions.And;
@@ -12,6 +15,7 @@ import org.apache.spark.sql.catalyst.expressions.BoundReference;
 import org.apache.spark.sql.catalyst.expressions.ExprId;
 import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.expressions.NamedExpression;
+import org.apache.spark.sql.catalyst.expressions.PlanExpression;
 import org.apache.spark.sql.catalyst.expressions.aggregate.AggregateExpression;
 import org.apache.spark.sql.catalyst.expressions.aggregate.AggregateFunction;
 import org.apache.spark.sql.catalyst.plans.QueryPlan;
@@ -116,5 +120,39 @@ public final class Trees {
           .forEach(subquery -> found.addAll(findWithSubqueries(subquery)));
     }
     return found;
+  }
+
+  /**
+   * Returns whether an expression gives the same value for a row wherever and whenever it is
+   * computed.
+   */
+  public static boolean isRepeatable(Expression expression) {
+    return expression.deterministic() && !expression.exists(PlanExpression.class::isInstance);
+  }
+
+  /**
+   * Returns whether a plan's columns stay small if each alias is put in its place. A chain of
+   * aliases that are used twice doubles at each step.
+   */
+  public static <P extends QueryPlan<P>> boolean mayInline(P plan) {
+    Map<ExprId, Double> sizes = new HashMap<>();
+    double written = 0;
+    List<Alias> aliases = new ArrayList<>();
+    find(plan, QueryPlan.class).forEach(node -> aliases.addAll(findExpressions(node, Alias.class)));
+    Collections.reverse(aliases);
+    for (Alias alias : aliases) {
+      List<Expression> nodes = find(alias, Expression.class);
+      written += nodes.size();
+      sizes.put(
+          alias.exprId(),
+          nodes.stream()
+              .mapToDouble(
+                  node ->
+                      node instanceof Attribute column
+                          ? sizes.getOrDefault(column.exprId(), 1.0)
+                          : 1)
+              .sum());
+    }
+    return sizes.values().stream().mapToDouble(size -> size).sum() <= 2000 + 20 * written;
   }
 }

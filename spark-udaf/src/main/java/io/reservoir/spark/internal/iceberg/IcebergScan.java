@@ -5,6 +5,7 @@ import io.reservoir.spark.internal.catalyst.Scala;
 import io.reservoir.spark.internal.catalyst.Trees;
 import java.lang.reflect.InvocationTargetException;
 import java.util.ArrayList;
+import java.util.HashMap;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
@@ -12,6 +13,7 @@ import java.util.Objects;
 import java.util.Optional;
 import java.util.TreeMap;
 import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.stream.Stream;
 import org.apache.commons.lang3.ClassUtils;
 import org.apache.commons.lang3.exception.ExceptionUtils;
 import org.apache.commons.lang3.reflect.FieldUtils;
@@ -21,12 +23,13 @@ import org.apache.spark.sql.catalyst.expressions.AttributeSet;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.connector.catalog.SupportsRead;
 import org.apache.spark.sql.connector.read.Scan;
-import org.apache.spark.sql.connector.read.ScanBuilder;
 import org.apache.spark.sql.connector.read.SupportsPushDownRequiredColumns;
 import org.apache.spark.sql.execution.datasources.v2.DataSourceV2Relation;
 import org.apache.spark.sql.execution.datasources.v2.DataSourceV2ScanRelation;
+import org.apache.spark.sql.types.AtomicType;
 import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.StructType;
+import org.apache.spark.sql.util.CaseInsensitiveStringMap;
 import org.slf4j.LoggerFactory;
 
 /** A scan of an Iceberg table, and the files that it has planned to read. */
@@ -49,7 +52,9 @@ public final class IcebergScan {
 
   /** Plans a scan of all of a table, at the version that a query reads. */
   public static Optional<IcebergScan> ofAll(DataSourceV2Relation table) {
-    return isIceberg(table) ? of(builder(table).build()) : Optional.empty();
+    return isIceberg(table)
+        ? of(((SupportsRead) table.table()).newScanBuilder(table.options()).build())
+        : Optional.empty();
   }
 
   public static boolean isIceberg(DataSourceV2Relation table) {
@@ -89,11 +94,7 @@ public final class IcebergScan {
     try {
       List<String> paths = new ArrayList<>();
       for (Object task : tasks()) {
-        boolean hasDeletes = MethodUtils.getAccessibleMethod(task.getClass(), "deletes") != null;
-        for (Object file :
-            Scala.concat(
-                List.of(call(task, "file")),
-                hasDeletes ? (List<?>) call(task, "deletes") : List.of())) {
+        for (Object file : Scala.<Object>concat(List.of(call(task, "file")), deletesOf(task))) {
           paths.add(call(file, "path").toString());
         }
       }
@@ -151,7 +152,15 @@ public final class IcebergScan {
    * Iceberg's own.
    */
   public Optional<LogicalPlan> reading(DataSourceV2ScanRelation table, List<Attribute> wanted) {
-    if (!(builder(table.relation()) instanceof SupportsPushDownRequiredColumns builder)) {
+    Map<String, String> options = new HashMap<>(table.relation().options().asCaseSensitiveMap());
+    // A nested column turns the vectorized reader off, which in some versions lacks encodings.
+    if (table.output().exists(column -> !(column.dataType() instanceof AtomicType))
+        && wanted.stream().anyMatch(table.outputSet()::contains)) {
+      options.put("vectorization-enabled", "false");
+    }
+    if (!(((SupportsRead) table.relation().table())
+            .newScanBuilder(new CaseInsensitiveStringMap(options))
+        instanceof SupportsPushDownRequiredColumns builder)) {
       return Optional.empty();
     }
     StructType columns = Frames.typeOf(wanted);
@@ -161,6 +170,9 @@ public final class IcebergScan {
       return Optional.empty();
     }
     try {
+      if (mixesUpDeletes()) {
+        return Optional.empty();
+      }
       // A name may have passed to another column since this scan was planned.
       Map<String, Object> own = columns();
       for (Map.Entry<String, Object> column : new IcebergScan(other).columns().entrySet()) {
@@ -193,8 +205,33 @@ public final class IcebergScan {
     return columns;
   }
 
-  private static ScanBuilder builder(DataSourceV2Relation table) {
-    return ((SupportsRead) table.table()).newScanBuilder(table.options());
+  /**
+   * Before it ordered them by id, Iceberg ordered the columns of an equality delete as the query
+   * did, and cached them so. A scan of other columns then missed those deletes.
+   */
+  public boolean mixesUpDeletes() throws ReflectiveOperationException {
+    if (Stream.of(
+            Class.forName(
+                    "org.apache.iceberg.types.TypeUtil", false, scan.getClass().getClassLoader())
+                .getMethods())
+        .anyMatch(method -> method.getName().equals("selectInIdOrder"))) {
+      return false;
+    }
+    for (Object task : tasks()) {
+      for (Object deletes : deletesOf(task)) {
+        if (MethodUtils.invokeMethod(deletes, "equalityFieldIds") instanceof List<?> ids
+            && ids.size() > 1) {
+          return true;
+        }
+      }
+    }
+    return false;
+  }
+
+  private static List<?> deletesOf(Object task) throws ReflectiveOperationException {
+    return MethodUtils.getAccessibleMethod(task.getClass(), "deletes") == null
+        ? List.of()
+        : (List<?>) call(task, "deletes");
   }
 
   /** Returns the snapshot's list of manifests. A scan between two snapshots has none. */

@@ -235,7 +235,7 @@ final class Inputs implements Closeable {
         format == Format.PARQUET
             ? ParquetInput.open(files, options, spark, notes)
             : Optional.empty();
-    return parquet.isPresent() ? parquet.get() : bySpark(files, format);
+    return parquet.orElseGet(() -> bySpark(files, format));
   }
 
   /** Returns the text of a small file. */
@@ -304,13 +304,15 @@ final class Inputs implements Closeable {
         : file;
   }
 
-  private boolean isBySpark(FileStatus orc) throws IOException {
+  private boolean isBySpark(FileStatus orc) {
     try (Reader file = OrcFile.createReader(orc.getPath(), OrcFile.readerOptions(hadoop))) {
       return file.hasMetadataValue("org.apache.spark.version");
+    } catch (IOException | RuntimeException leftForTheScan) {
+      return false;
     }
   }
 
-  private Input bySpark(Folders files, Format format) throws IOException {
+  private Input bySpark(Folders files, Format format) {
     FileFormat source = format == Format.ORC ? new OrcFileFormat() : new ParquetFileFormat();
     Map<String, String> merging = new HashMap<>(options);
     merging.keySet().removeIf("mergeSchema"::equalsIgnoreCase);

@@ -3,6 +3,7 @@ package io.reservoir.spark.internal.job;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import io.reservoir.spark.internal.catalyst.SparkLine;
+import io.reservoir.spark.internal.job.files.InputPaths;
 import io.reservoir.spark.internal.job.output.Terminal;
 import java.io.PrintWriter;
 import java.io.StringWriter;
@@ -51,7 +52,7 @@ public final class Main {
   /** Runs a command, and returns 0 if it is done, 1 if it failed and 2 for wrong usage. */
   public static int run(Terminal terminal, String... arguments) {
     // Each byte of another script has become a question mark, which a pattern would match.
-    if (String.valueOf(System.getProperty("sun.jnu.encoding")).matches("ANSI_X3.4-1968|US-ASCII")) {
+    if (InputPaths.isAsciiLocale()) {
       for (String argument : arguments) {
         if (argument.contains("??") || argument.contains("\ufffd")) {
           terminal.say(

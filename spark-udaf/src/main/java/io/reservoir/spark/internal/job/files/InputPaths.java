@@ -133,4 +133,9 @@ public final class InputPaths {
           "Java cannot read the name " + name + " under this locale. Run with LC_ALL=C.UTF-8");
     }
   }
+
+  public static boolean isAsciiLocale() {
+    return String.valueOf(System.getProperty("sun.jnu.encoding"))
+        .matches("ANSI_X3.4-1968|US-ASCII");
+  }
 }

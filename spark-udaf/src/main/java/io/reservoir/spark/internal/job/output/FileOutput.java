@@ -150,6 +150,9 @@ public final class FileOutput implements Destination {
     Partitioning keys =
         choices.partitionBy.isEmpty() ? null : Partitioning.of(choices.partitionBy, table.get());
     List<String> inFolders = keys == null ? List.of() : keys.names();
+    if (keys != null && InputPaths.isLocal(folder)) {
+      keys.checkLocale();
+    }
     Optional<PartFiles> own =
         chosen == Format.PARQUET ? result.parquet(inFolders, options) : Optional.empty();
     if (chosen.isText()) {

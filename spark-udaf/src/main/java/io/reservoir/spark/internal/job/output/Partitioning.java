@@ -2,6 +2,7 @@ package io.reservoir.spark.internal.job.output;
 
 import io.reservoir.spark.internal.catalyst.Frames;
 import io.reservoir.spark.internal.catalyst.SparkLine;
+import io.reservoir.spark.internal.job.files.InputPaths;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.function.Consumer;
@@ -78,6 +79,17 @@ record Partitioning(List<Attribute> columns, Dataset<Row> table) {
             "empty text in '%s' comes back as NULL, as key=value folders have one name for both"
                 .formatted(key.name()));
       }
+    }
+  }
+
+  /** Under an ASCII locale, Java gives each other character in a local name a question mark. */
+  void checkLocale() {
+    for (Attribute key : InputPaths.isAsciiLocale() ? columns : List.<Attribute>of()) {
+      OutputChoices.refuse(
+          !table.where(SparkLine.column(key).cast("string").rlike("[^\\p{ASCII}]")).isEmpty(),
+          "Java cannot name folders after the values of "
+              + key.name()
+              + " under this locale. Run with LC_ALL=C.UTF-8");
     }
   }
 }

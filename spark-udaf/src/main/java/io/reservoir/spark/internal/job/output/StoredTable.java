@@ -69,7 +69,9 @@ record StoredTable(
     if (leaf instanceof DataSourceV2Relation table) {
       Map<String, String> own = table.table().properties();
       return new StoredTable(
-          own.getOrDefault("provider", "").toLowerCase(Locale.ROOT),
+          own.getOrDefault("provider", "")
+              .toLowerCase(Locale.ROOT)
+              .replaceFirst("parquet|orc|hive", "unknown"),
           own.containsKey("location") ? InputPaths.qualified(own.get("location"), hadoop) : null,
           rows.schema(),
           Stream.of(table.table().partitioning())
@@ -98,6 +100,13 @@ record StoredTable(
             : null;
     OutputChoices.refuse(
         files == null && !(leaf instanceof HiveTableRelation), shown + " is not a table of files");
+    OutputChoices.refuse(
+        leaf instanceof HiveTableRelation hive
+            && !hive.tableMeta()
+                .storage()
+                .serde()
+                .exists(serde -> serde.matches("(?i).*(parquet|orc).*")),
+        shown + " is stored neither as Parquet nor as ORC, and might not keep every value");
     Path location = entry == null ? Objects.requireNonNull(path) : new Path(entry.location());
     if (files != null && provider.equals(OutputChoices.DELTA)) {
       return new StoredTable(

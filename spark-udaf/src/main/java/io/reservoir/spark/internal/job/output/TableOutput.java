@@ -10,7 +10,7 @@ import java.util.List;
 import java.util.Locale;
 import java.util.Objects;
 import java.util.function.Consumer;
-import java.util.function.Function;
+import java.util.stream.Collectors;
 import java.util.stream.Stream;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.Path;
@@ -40,6 +40,15 @@ final class TableOutput implements Destination {
   private final Configuration hadoop;
   private final Consumer<String> notes;
   private final @Nullable Target path;
+
+  /**
+   * With its catalog and namespace, so that no view or USE of a script gives it another meaning.
+   */
+  private final String name;
+
+  /** The class of the table's catalog, or nothing for Spark's own. */
+  private final String catalog;
+
   private final @Nullable StoredTable before;
   private final String provider;
   private final WriterOptions options;
@@ -54,14 +63,23 @@ final class TableOutput implements Destination {
         choices.path == null
             ? null
             : new Target(InputPaths.qualified(choices.path, hadoop), false, hadoop);
+    List<String> parts = choices.table == null ? List.of() : qualified(choices.table, spark);
+    name =
+        parts.stream()
+            .map(part -> "`" + part.replace("`", "``") + "`")
+            .collect(Collectors.joining("."));
+    catalog =
+        parts.isEmpty()
+            ? ""
+            : spark.conf().get("spark.sql.catalog." + parts.get(0), "").replace("builtin", "");
     before = stored();
     String stated = choices.format == null ? null : choices.format.toLowerCase(Locale.ROOT);
     if (before == null) {
-      provider = stated != null ? stated : catalog().contains(ICEBERG) ? ICEBERG : "parquet";
+      provider = stated != null ? stated : catalog.contains(ICEBERG) ? ICEBERG : "parquet";
       OutputChoices.refuse(
           path == null
               && isOwnSpark()
-              && catalog().matches("|.*\\.DeltaCatalog")
+              && catalog.matches("|.*\\.DeltaCatalog")
               && spark.conf().get("spark.sql.catalogImplementation").equals("in-memory"),
           "this Spark's catalog is in memory, and would forget "
               + this
@@ -84,6 +102,12 @@ final class TableOutput implements Destination {
                       ? "nothing"
                       : String.join(", ", before.partitions())));
     }
+    // Others have no commit, or are text, which loses spaces and line breaks.
+    OutputChoices.refuse(
+        !provider.matches("iceberg|delta|parquet|orc|hive"),
+        "the job writes tables of Iceberg, Delta, Parquet and ORC, and "
+            + this
+            + " would not be one");
     options = new WriterOptions(choices.options, provider);
   }
 
@@ -160,14 +184,24 @@ final class TableOutput implements Destination {
     return path != null ? path.toString() : "the table " + choices.table;
   }
 
-  private String name() {
-    return Objects.requireNonNull(choices.table);
+  private static List<String> qualified(String given, SparkSession spark) {
+    List<String> parts = Scala.list(UnresolvedAttribute.parseAttributeName(given));
+    if (parts.size() > 1
+        && (parts.get(0).equalsIgnoreCase("spark_catalog")
+            || spark.conf().getOption("spark.sql.catalog." + parts.get(0)).isDefined())) {
+      return parts;
+    } else if (parts.size() == 1 && !spark.catalog().currentDatabase().isEmpty()) {
+      parts.addAll(
+          0, Scala.list(UnresolvedAttribute.parseAttributeName(spark.catalog().currentDatabase())));
+    }
+    parts.add(0, spark.catalog().currentCatalog());
+    return parts;
   }
 
   private @Nullable StoredTable stored() throws IOException {
     if (path == null) {
-      return spark.catalog().tableExists(name())
-          ? StoredTable.of(spark.table(name()), name(), null, hadoop)
+      return spark.catalog().tableExists(name)
+          ? StoredTable.of(spark.table(name), name, null, hadoop)
           : null;
     }
     boolean isDelta =
@@ -181,17 +215,6 @@ final class TableOutput implements Destination {
             path.path,
             hadoop)
         : null;
-  }
-
-  /** Returns the class of the table's catalog, or nothing for Spark's own. */
-  private String catalog() {
-    List<String> parts =
-        path != null ? List.of() : Scala.list(UnresolvedAttribute.parseAttributeName(name()));
-    Function<String, String> classOf = name -> spark.conf().get("spark.sql.catalog." + name, "");
-    String named = parts.size() > 1 ? classOf.apply(parts.get(0)) : "";
-    return named.isEmpty()
-        ? classOf.apply(spark.catalog().currentCatalog()).replace("builtin", "")
-        : named;
   }
 
   private boolean isOwnSpark() {
@@ -240,8 +263,7 @@ final class TableOutput implements Destination {
     if (path != null) {
       writer.save(path.path.toString());
     } else { // Hive's usual format, text, would lose line breaks.
-      (provider.equals("hive") ? writer.option("fileFormat", "parquet") : writer)
-          .saveAsTable(name());
+      (provider.equals("hive") ? writer.option("fileFormat", "parquet") : writer).saveAsTable(name);
     }
   }
 
@@ -249,7 +271,8 @@ final class TableOutput implements Destination {
     if (path != null) {
       writer.format(provider).save(path.path.toString());
     } else {
-      writer.insertInto(name());
+      // Without a format, Spark drops the options for a table of the session's catalog.
+      (provider.matches("iceberg|delta") ? writer.format(provider) : writer).insertInto(name);
     }
   }
 
@@ -258,7 +281,7 @@ final class TableOutput implements Destination {
    * and its folder then takes the table's place.
    */
   private void replaceFolder(DataFrameWriter<Row> writer, CatalogTable table) throws IOException {
-    SessionCatalog catalog = spark.sessionState().catalog();
+    SessionCatalog tables = spark.sessionState().catalog();
     TableIdentifier own =
         new TableIdentifier(table.identifier().table(), table.identifier().database());
     TableIdentifier twin =
@@ -274,26 +297,25 @@ final class TableOutput implements Destination {
         staging.folder().getFileSystem(hadoop).mkdirs(staging.folder());
         writer.mode(SaveMode.Append).insertInto(twin.quotedString());
       } finally {
-        catalog.dropTable(twin, true, false);
+        tables.dropTable(twin, true, false);
       }
       checkUnchanged();
       staging.publishFolder();
     }
     if (table.partitionColumnNames().nonEmpty() && table.tracksPartitionsInCatalog()) {
-      catalog.dropPartitions(
+      tables.dropPartitions(
           own,
           Scala.seq(
-              Scala.<CatalogTablePartition>list(catalog.listPartitions(own, Option.empty()))
-                  .stream()
+              Scala.<CatalogTablePartition>list(tables.listPartitions(own, Option.empty())).stream()
                   .map(CatalogTablePartition::spec)
                   .toList()),
           true,
           false,
           true);
-      spark.catalog().recoverPartitions(name());
+      spark.catalog().recoverPartitions(name);
     }
-    catalog.alterTableStats(own, Option.empty());
-    spark.catalog().refreshTable(name());
+    tables.alterTableStats(own, Option.empty());
+    spark.catalog().refreshTable(name);
   }
 
   private void checkUnchanged() throws IOException {

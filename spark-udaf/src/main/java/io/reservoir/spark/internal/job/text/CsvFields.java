@@ -176,7 +176,9 @@ abstract class CsvFields extends Records {
    * forgives rows would hide a wrong guess.
    */
   private Malformed misquoted(String message, int from, int to) {
-    if (options.mode() != TextOptions.Mode.FAILFAST || options.statesQuote()) {
+    if (options.mode() != TextOptions.Mode.FAILFAST
+        || options.statesQuote()
+        || !options.hasOneWriter()) {
       return new Malformed(message);
     } else if (!options.statesEscape() && text(from, to).contains(UTF8String.fromString("\\\""))) {
       return new Malformed(message, "escape", "\\");

@@ -59,7 +59,7 @@ public abstract class TextInput implements Input {
       Consumer<String> notes,
       LeftOut leftOut)
       throws IOException {
-    Opened opened = new Opened(files, TextOptions.of(format, given), leftOut);
+    Opened opened = new Opened(files, TextOptions.of(format, given, hasOneWriter(files)), leftOut);
     Configuration hadoop = spark.sessionState().newHadoopConf();
     return switch (format) {
       case JSON -> new JsonInput(opened, given, spark, notes);
@@ -74,9 +74,20 @@ public abstract class TextInput implements Input {
     };
   }
 
+  /** The parts that one run of Spark writes share the id in their names. */
+  private static boolean hasOneWriter(Folders files) {
+    return files.files().stream()
+            .map(
+                file ->
+                    file.getPath().toString().replaceFirst(".*/part-\\d+-([-0-9a-f]{36}).*", "$1"))
+            .distinct()
+            .count()
+        == 1;
+  }
+
   /** Returns the text of a small file in UTF-8, or with a byte-order mark. */
   public static String read(Path path, Configuration hadoop) throws IOException {
-    TextFile file = new TextFile(path, hadoop, TextOptions.of(Format.TEXT, Map.of()));
+    TextFile file = new TextFile(path, hadoop, TextOptions.of(Format.TEXT, Map.of(), false));
     try (InputStream in = file.slice(0, Long.MAX_VALUE)) {
       return UTF_8.newDecoder().decode(ByteBuffer.wrap(in.readAllBytes())).toString();
     } catch (CharacterCodingException e) {

@@ -16,6 +16,7 @@ import org.jspecify.annotations.Nullable;
  * @param separator empty to find it in each file
  * @param comment what starts a line that is no record, or empty
  * @param whole whether to read each file from start to end in one task
+ * @param hasOneWriter whether what one file shows of its quotes holds for all
  */
 record TextOptions(
     Format format,
@@ -30,7 +31,8 @@ record TextOptions(
     boolean statesEscape,
     boolean header,
     @Nullable String nullValue,
-    Mode mode)
+    Mode mode,
+    boolean hasOneWriter)
     implements Serializable {
   /** Equal to no character, nor to the end of a file. */
   static final int NONE = -2;
@@ -46,7 +48,7 @@ record TextOptions(
   }
 
   /** Reads options from a map that ignores case. */
-  static TextOptions of(Format format, Map<String, String> given) {
+  static TextOptions of(Format format, Map<String, String> given, boolean hasOneWriter) {
     String encoding = given.getOrDefault("encoding", given.get("charset"));
     String skipRows = given.getOrDefault("skipRows", "0");
     String mode = given.getOrDefault("mode", "FAILFAST").toUpperCase(Locale.ROOT);
@@ -74,7 +76,8 @@ record TextOptions(
         given.containsKey("escape"),
         flag(given, "header", true),
         given.get("nullValue"),
-        Mode.valueOf(mode));
+        Mode.valueOf(mode),
+        hasOneWriter);
   }
 
   static boolean flag(Map<String, String> given, String name, boolean otherwise) {

@@ -8,6 +8,7 @@ import java.util.Arrays;
 import java.util.Iterator;
 import java.util.List;
 import java.util.function.BooleanSupplier;
+import java.util.function.IntToLongFunction;
 import org.apache.spark.api.java.JavaRDD;
 import org.apache.spark.storage.StorageLevel;
 import org.jspecify.annotations.Nullable;
@@ -30,6 +31,21 @@ public final class KeyBatch implements Visitor {
     weights[row] = weight;
     stated[row] = k;
     return row + 1 == CAPACITY;
+  }
+
+  public boolean isFull() {
+    return size == CAPACITY;
+  }
+
+  /** Adds up to so many rows that have only a group, and returns how many have fitted. */
+  public int addGroups(int most, IntToLongFunction group) {
+    int rows = Math.min(most, CAPACITY - size);
+    for (int row = 0; row < rows; row++) {
+      groups[size + row] = group.applyAsLong(row);
+    }
+    Arrays.fill(weights, size, size + rows, 1);
+    size += rows;
+    return rows;
   }
 
   /** Returns this batch again and again, each time that a source has filled it or ended. */

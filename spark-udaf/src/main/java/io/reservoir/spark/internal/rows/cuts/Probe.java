@@ -23,6 +23,7 @@ final class Probe {
   static final int FEW = 64;
 
   private static final int MOST_STEPS = 256;
+  private static final long AN_EIGHTH_OF_LUCK = Long.MIN_VALUE / 4 * 3;
 
   private final long[] bounds;
 
@@ -109,6 +110,12 @@ final class Probe {
 
   /** Returns the first zone that a key fits, or else the number of bounds. */
   static int zoneOf(long key, long[] bounds) {
+    // Where a sample is small, nearly every key lies beyond it, which is easy to predict.
+    if (bounds.length > 0
+        && bounds[bounds.length - 1] < AN_EIGHTH_OF_LUCK
+        && key > bounds[bounds.length - 1]) {
+      return bounds.length;
+    }
     int zone = 0;
     int left = bounds.length;
     for (; left > 4; left -= left / 2) { // Random keys defeat branch prediction, so only count.

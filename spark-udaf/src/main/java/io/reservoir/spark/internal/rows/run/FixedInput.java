@@ -26,7 +26,6 @@ import org.apache.spark.sql.execution.datasources.LogicalRelation;
 import org.apache.spark.sql.types.StructType;
 import org.jspecify.annotations.Nullable;
 import scala.Option;
-import scala.reflect.ClassTag;
 
 /**
  * An input that is read several times, in some of its columns, and always in the same partitions.
@@ -92,25 +91,29 @@ final class FixedInput {
   }
 
   /** Runs a plan that was made from one of {@link #narrow}, as it stands. */
-  synchronized JavaRDD<InternalRow> run(LogicalPlan steps) {
-    RDD<InternalRow> rows = SparkLine.prepare(spark, steps).execute();
+  JavaRDD<InternalRow> run(LogicalPlan steps) {
+    return divided(SparkLine.prepare(spark, steps).execute());
+  }
+
+  /** Returns what such a plan gives, in this input's partitions. */
+  synchronized <T> JavaRDD<T> divided(RDD<T> read) {
     if (Trees.find(plan, LogicalRelation.class).isEmpty()) {
-      return rows.toJavaRDD();
+      return read.toJavaRDD();
     } else if (files == null) {
-      files = rows.partitions();
+      files = read.partitions();
     }
-    return new Divided(rows, files).toJavaRDD();
+    return new Divided<>(read, files).toJavaRDD();
   }
 
   /** A scan of files, which reads whichever of them a partition names. */
-  private static final class Divided extends RDD<InternalRow> {
+  private static final class Divided<T> extends RDD<T> {
     private static final long serialVersionUID = 1;
 
-    private final RDD<InternalRow> scan;
+    private final RDD<T> scan;
     private final transient Partition[] files;
 
-    Divided(RDD<InternalRow> scan, Partition[] files) {
-      super(scan.context(), Scala.seq(List.of()), ClassTag.apply(InternalRow.class));
+    Divided(RDD<T> scan, Partition[] files) {
+      super(scan.context(), Scala.seq(List.of()), scan.elementClassTag());
       this.scan = scan;
       this.files = files;
       // An RDD takes its parents to a task only once it has been asked for them.
@@ -134,7 +137,7 @@ final class FixedInput {
     }
 
     @Override
-    public scala.collection.Iterator<InternalRow> compute(Partition partition, TaskContext task) {
+    public scala.collection.Iterator<T> compute(Partition partition, TaskContext task) {
       return scan.compute(partition, task);
     }
   }

@@ -101,12 +101,21 @@ final class Passes {
         Stream.of(own.group, own.id, own.weight, own.stated)
             .map(key -> Trees.alias(key, "key"))
             .toList();
+    LogicalPlan read = input.narrow(keys);
+    cutting =
+        new Cutting(
+            GroupColumn.keysOf(input, read, design).orElseGet(() -> keysByRow(read)),
+            design,
+            perBatch,
+            keepsKeys,
+            shares);
+  }
+
+  private JavaRDD<KeyBatch> keysByRow(LogicalPlan read) {
     Visit.Slot slot = new Visit.Slot();
-    JavaRDD<KeyBatch> batches =
-        input
-            .read(keys, rows -> new Project(Scala.seq(List.of()), visiting(rows, slot, null)))
-            .mapPartitions(fullBatches -> batches(fullBatches, slot));
-    cutting = new Cutting(batches, design, perBatch, keepsKeys, shares);
+    return input
+        .run(new Project(Scala.seq(List.of()), visiting(read, slot, null)))
+        .mapPartitions(fullBatches -> batches(fullBatches, slot));
   }
 
   /**

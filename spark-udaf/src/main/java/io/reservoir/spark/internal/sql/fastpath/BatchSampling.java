@@ -1,6 +1,7 @@
 package io.reservoir.spark.internal.sql.fastpath;
 
 import io.reservoir.core.internal.Luck;
+import io.reservoir.spark.internal.catalyst.ByCode;
 import io.reservoir.spark.internal.catalyst.Scala;
 import io.reservoir.spark.internal.catalyst.Steps;
 import io.reservoir.spark.internal.sql.value.RowLuck;
@@ -11,7 +12,6 @@ import java.util.Map;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.UnsafeProjection;
 import org.apache.spark.sql.catalyst.expressions.UnsafeRow;
-import org.apache.spark.sql.execution.vectorized.WritableColumnVector;
 import org.apache.spark.sql.vectorized.ColumnVector;
 import org.apache.spark.sql.vectorized.ColumnarBatch;
 import org.jspecify.annotations.Nullable;
@@ -20,23 +20,17 @@ import org.jspecify.annotations.Nullable;
  * Runs a {@link BatchStep}, on a run of rows at a time. Only a row that may be kept is looked at.
  */
 final class BatchSampling extends Steps<InternalRow> {
-  /** Larger dictionary codes are rare within one batch, and not worth remembering. */
-  private static final int MOST_CODES = 1 << 12;
-
   private final BatchStep step;
   private final Iterator<ColumnarBatch> batches;
   private final SampleTable table;
   private final UnsafeProjection toKey;
   private final UnsafeProjection[] toValues;
+  private final @Nullable UnsafeProjection toUnsafe;
   private final long[] streams;
   private final int[] nullsAt;
   private final long[][] luck;
 
-  /** The record of each dictionary code, which holds while the code has the current stamp. */
-  private final int[] records = new int[MOST_CODES];
-
-  private final long[] stamps = new long[MOST_CODES];
-  private long stamp;
+  private final ByCode records = new ByCode(this::lookUp);
   private ColumnarBatch batch = new ColumnarBatch(new ColumnVector[0], 0);
 
   /** A reader overwrites its batch as soon as it is asked whether it has another. */
@@ -60,6 +54,10 @@ final class BatchSampling extends Steps<InternalRow> {
         step.samples().stream()
             .map(sample -> UnsafeProjection.create(Scala.seq(List.of(sample.value()))))
             .toArray(UnsafeProjection[]::new);
+    toUnsafe =
+        step.samples().stream().allMatch(BatchStep.Sample::isPlain)
+            ? null
+            : UnsafeProjection.create(step.columns());
     // Samples of one seed share their rows' luck, even where it is drawn afresh.
     Map<RowLuck, Long> drawn = new HashMap<>();
     streams =
@@ -74,7 +72,7 @@ final class BatchSampling extends Steps<InternalRow> {
   protected @Nullable InternalRow step() {
     UnsafeRow current;
     while ((current = table.drain()) == null && !table.inputEnded()) {
-      stamp++;
+      records.forget();
       while (!table.isFull() && (row < rowsInBatch || batches.hasNext())) {
         takeRun();
       }
@@ -88,7 +86,9 @@ final class BatchSampling extends Steps<InternalRow> {
       batch = batches.next();
       rowsInBatch = batch.numRows();
       row = 0;
-      stamp++;
+      if (step.keyColumn() >= 0) {
+        records.turnTo(batch.column(step.keyColumn()));
+      }
     }
     if (position == lucky) {
       for (int sample = 0; sample < streams.length; sample++) {
@@ -130,16 +130,10 @@ final class BatchSampling extends Steps<InternalRow> {
   }
 
   private int takeGroups(int from, int rows) {
-    ColumnVector keys = batch.column(step.keyColumn());
-    WritableColumnVector codes =
-        keys instanceof WritableColumnVector own && own.hasDictionary()
-            ? own.getDictionaryIds()
-            : null;
     int taken = 0;
     for (; taken < rows && !table.isFull(); taken++) {
       int at = row + taken;
-      int code = codes == null || keys.isNullAt(at) ? MOST_CODES : codes.getDictId(at);
-      int record = code < MOST_CODES && stamps[code] == stamp ? records[code] : lookUp(at, code);
+      int record = (int) records.of(at);
       for (int sample = 0; sample < streams.length; sample++) {
         long own = luck[sample][from + taken];
         if (!isNull(sample, at) && table.admits(record, sample, own)) {
@@ -151,13 +145,11 @@ final class BatchSampling extends Steps<InternalRow> {
     return taken;
   }
 
-  private int lookUp(int at, int code) {
+  private int lookUp(int at) {
     int before = table.capacity();
     int record = table.record(toKey.apply(batch.getRow(at)));
-    stamp += table.capacity() == before ? 0 : 1; // The records have moved.
-    if (code < MOST_CODES) {
-      records[code] = record;
-      stamps[code] = stamp;
+    if (table.capacity() != before) {
+      records.forget(); // They have moved.
     }
     return record;
   }
@@ -178,7 +170,13 @@ final class BatchSampling extends Steps<InternalRow> {
   }
 
   private void offer(int record, int sample, long own, int at) {
-    table.offer(record, sample, own, 1, toValues[sample].apply(batch.getRow(at)));
+    table.offer(
+        record,
+        sample,
+        own,
+        1,
+        toValues[sample].apply(
+            toUnsafe == null ? batch.getRow(at) : toUnsafe.apply(batch.getRow(at))));
   }
 
   private void count(int record, int rows) {

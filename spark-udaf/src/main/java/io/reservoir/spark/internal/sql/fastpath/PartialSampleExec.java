@@ -115,7 +115,8 @@ public final class PartialSampleExec extends PartialAggregateExec implements Cod
     PartialStep step = step();
     BatchStep batches = BatchStep.of(keys, calls, child);
     if (batches != null) {
-      return Objects.requireNonNull(BatchStep.scanBelow(child))
+      return BatchStep.scanBelow(child)
+          .orElseThrow()
           .executeColumnar()
           .toJavaRDD()
           .<InternalRow>mapPartitionsWithIndex(

@@ -50,11 +50,6 @@ record Branch(List<LogicalPlan> path) {
     return plan.exists(node -> filesOf(node).isPresent() || icebergOf(node).isPresent());
   }
 
-  /** Returns whether an expression gives the same value for a row in the pick and in the fetch. */
-  static boolean isRepeatable(Expression expression) {
-    return expression.deterministic() && !expression.exists(PlanExpression.class::isInstance);
-  }
-
   LogicalPlan leaf() {
     return path.get(path.size() - 1);
   }
@@ -97,7 +92,7 @@ record Branch(List<LogicalPlan> path) {
             .forEach(column -> below.put(column.exprId(), own.next()));
       }
       for (Expression column : Scala.<Expression>list(node.expressions())) {
-        if (node instanceof Project && column instanceof Alias alias && isRepeatable(alias)) {
+        if (node instanceof Project && column instanceof Alias alias && Trees.isRepeatable(alias)) {
           below.put(alias.exprId(), alias.child());
         }
       }

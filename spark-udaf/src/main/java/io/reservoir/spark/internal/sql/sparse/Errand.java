@@ -129,10 +129,17 @@ record Errand(Sources.Piece file, List<Need> needs) implements Serializable {
               any ->
                   UnsafeProjection.create(
                       Scala.seq(sources.tables().get(file.table()).values().get(need.values))));
+      // Some expressions overlook a NULL inside the arrays and structs of a reader's own row.
+      UnsafeRow copy =
+          projections
+              .computeIfAbsent(
+                  List.of(file.table()),
+                  any -> UnsafeProjection.create(sources.tables().get(file.table()).columns()))
+              .apply(row);
       return new Found(
           need,
           toValues
-              .apply(new JoinedRow(row, Address.carried(need.ticket, sources.carried())))
+              .apply(new JoinedRow(copy, Address.carried(need.ticket, sources.carried())))
               .copy());
     }
   }

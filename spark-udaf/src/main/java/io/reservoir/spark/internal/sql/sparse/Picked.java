@@ -31,7 +31,7 @@ record Picked(@Nullable List<UnsafeRow> groups, Survey survey) implements Serial
   /** The most that a task or the driver holds. */
   static final int MOST_WINNERS = 200_000;
 
-  static final String TOO_MANY = "there are over 200,000 groups and winners";
+  static final String TOO_MANY = "there are over 200,000 groups, winners and spare rows";
 
   /** Merges the rows of equal keys. */
   static Picked of(Iterator<? extends InternalRow> rows, Layout layout, Survey survey) {

@@ -77,6 +77,7 @@ final class Route {
     this.top = top;
     Unfit.when(!Settings.isOn(SparsePlanner.ENABLED), SparsePlanner.ENABLED + " is false");
     List<Branch> branches = Branch.of(top);
+    Unfit.when(!Trees.mayInline(top), "the query has a long chain of computed columns");
     double bytes = 0;
     for (Branch branch : branches) {
       bytes += (double) branch.bytes();
@@ -185,6 +186,7 @@ final class Route {
       sources.add(
           new Sources.Source(
               opening.store(),
+              Frames.typeOf(opening.columns()),
               new ColumnPaths(leg.neverNull, byCase, false),
               leg.values.stream()
                   .map(values -> values.stream().map(value -> Trees.bind(value, row)).toList())

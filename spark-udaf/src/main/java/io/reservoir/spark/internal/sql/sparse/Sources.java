@@ -13,6 +13,7 @@ import java.util.List;
 import org.apache.parquet.hadoop.metadata.BlockMetaData;
 import org.apache.parquet.hadoop.metadata.ColumnChunkMetaData;
 import org.apache.spark.sql.catalyst.expressions.Expression;
+import org.apache.spark.sql.types.StructType;
 
 /**
  * The tables of a {@link Route}, as a task has them.
@@ -26,11 +27,13 @@ record Sources(List<Source> tables, Footers footers, boolean countsValues, int c
   /**
    * One table.
    *
+   * @param columns those of the store's rows
    * @param neverNull the values that the pick takes to be there without reading them
    * @param values the rows of values that can be fetched, bound to the store's rows and what is
    *     carried
    */
-  record Source(Store store, ColumnPaths neverNull, List<List<Expression>> values)
+  record Source(
+      Store store, StructType columns, ColumnPaths neverNull, List<List<Expression>> values)
       implements Serializable {}
 
   /** A slice of the table with some number. */

@@ -76,7 +76,7 @@ public final class SparsePlanner {
       throws Unfit {
     for (Expression call : scan.calls()) {
       Unfit.when(
-          !call.children().forall(Branch::isRepeatable),
+          !call.children().forall(Trees::isRepeatable),
           "an aggregate's argument is not deterministic, or has a subquery");
       if (call instanceof SampleCall sample) {
         route.fetch(List.of(sample.function().value()));

@@ -220,4 +220,11 @@ class PeoplesFilesTest {
     all("wide.csv", wide + "~" + wide, "--output", folder.resolve("wide.parquet"))
         .failed("the limit for a table is 20,000");
   }
+
+  @Test
+  void oneFilesEscapesAreNotGuessedForAnother() {
+    Run.file(folder.resolve("d/a.csv"), "t\n\"say \\\"hi\\\"\"\n");
+    Run.file(folder.resolve("d/b.csv"), "t\n\"\\\\server, x\"\n");
+    Run.of("sample", folder.resolve("d"), "-k", 9).failed("a.csv", "escape=");
+  }
 }

@@ -96,6 +96,26 @@ class RoutesTest {
         .contains("scans, as the sampled columns have under 400 MB");
   }
 
+  @Test
+  void aNullInsideAnArrayStaysOne() {
+    String query =
+        "SELECT reservoir_sample(struct(transform(nested.list, x -> x + 1), nested.a), 99, 1) FROM "
+            + table;
+    assertThat(texts(query))
+        .isEqualTo(with(() -> texts(query), "spark.reservoir.fastPath.enabled", "false"));
+    Sparsely.isRead(query);
+  }
+
+  @Test
+  void aLongChainOfColumnsIsNotInlined() {
+    String chain = table;
+    for (int step = 0; step < 24; step++) {
+      chain = "(SELECT IF(id > %d, id - 1, id) AS id FROM %s)".formatted(step, chain);
+    }
+    assertThat(Sparsely.plan("SELECT reservoir_sample(id, 3, 1) FROM " + chain))
+        .contains("a long chain");
+  }
+
   /** A filter keeps the fast path from working on batches. */
   @ParameterizedTest
   @ValueSource(strings = {"", "GROUP BY few", "GROUP BY s", "GROUP BY string(small)"})

@@ -34,6 +34,9 @@ public final class IcebergTable implements Table {
     this.scan = scan;
     Unfit.when(table.keyGroupedPartitioning().isDefined(), "Iceberg groups the scan by partition");
     try {
+      Unfit.when(
+          scan.mixesUpDeletes(),
+          "this version of Iceberg can miss equality deletes by several columns when a query reads only some");
       fields = scan.columns();
       for (Object field : fields.values()) {
         Unfit.when(

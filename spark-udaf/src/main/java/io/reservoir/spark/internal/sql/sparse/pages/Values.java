@@ -135,7 +135,7 @@ final class Values {
 
   private void write(long number, int bytes) {
     for (int i = 0; i < bytes; i++) {
-      copied.write((int) (number >>> 8 * i));
+      copied.write((int) (number >>> (8 * i)));
     }
   }
 }
