@@ -168,7 +168,8 @@ public final class FileOutput implements Destination {
           Optional.of(lines.files(chosen, !isFolder ? null : options.ofText().orElse(compression)));
     }
     if (own.isPresent()) {
-      own.get().save(folder, !isFolder, keys, options.mostRecords(), hadoop);
+      Partitioning.noteEmptyText(
+          own.get().save(folder, !isFolder, keys, options.mostRecords(), hadoop), notes);
     } else {
       Dataset<Row> rows = table.get();
       TableOutput.noteRetyped(result, notes);
@@ -183,9 +184,7 @@ public final class FileOutput implements Destination {
           .partitionBy(inFolders.toArray(String[]::new))
           .format(chosen.extension())
           .save(folder.toString());
-    }
-    if (keys != null) {
-      keys.noteEmptyText(notes);
+      Partitioning.noteEmptyText(keys == null ? List.of() : keys.withEmptyText(), notes);
     }
   }
 }

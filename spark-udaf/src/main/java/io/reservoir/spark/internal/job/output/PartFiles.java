@@ -9,6 +9,8 @@ import java.util.ArrayList;
 import java.util.Iterator;
 import java.util.List;
 import java.util.Objects;
+import java.util.Set;
+import java.util.TreeSet;
 import java.util.UUID;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.Path;
@@ -23,6 +25,7 @@ import org.apache.spark.sql.Row;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.catalog.ExternalCatalogUtils;
 import org.apache.spark.unsafe.types.UTF8String;
+import org.apache.spark.util.CollectionAccumulator;
 import org.jspecify.annotations.Nullable;
 import scala.Tuple2;
 
@@ -49,9 +52,27 @@ public record PartFiles(Dataset<Row> rows, String extension, Opener opener) {
    *
    * @param keys the names of the last columns, which name the folders
    * @param mostRecords of a file, or 0
+   * @param empty takes the keys that have empty text
    */
-  private record Kind(String extension, Opener opener, List<String> keys, long mostRecords)
+  private record Kind(
+      String extension,
+      Opener opener,
+      List<String> keys,
+      long mostRecords,
+      CollectionAccumulator<String> empty)
       implements Serializable {
+    Path folder(Path top, List<@Nullable UTF8String> values) {
+      Path folder = top;
+      for (int i = 0; i < keys.size(); i++) {
+        String value = Objects.toString(values.get(i), null);
+        if ("".equals(value) && !empty.value().contains(keys.get(i))) {
+          empty.add(keys.get(i));
+        }
+        folder = new Path(folder, ExternalCatalogUtils.getPartitionPathString(keys.get(i), value));
+      }
+      return folder;
+    }
+
     Iterator<Tuple2<Kind, InternalRow>> pair(int partition, Iterator<InternalRow> own) {
       if (partition == 0 && keys.isEmpty() && !own.hasNext()) {
         return List.of(new Tuple2<Kind, InternalRow>(this, null)).iterator();
@@ -65,8 +86,11 @@ public record PartFiles(Dataset<Row> rows, String extension, Opener opener) {
     }
   }
 
-  /** Writes the files. Of the empty partitions only the first gets one, to keep the columns. */
-  void save(
+  /**
+   * Writes the files, and returns the keys that have empty text. Of the empty partitions only the
+   * first gets one, to keep the columns.
+   */
+  Set<String> save(
       Path folder,
       boolean oneFile,
       @Nullable Partitioning keys,
@@ -76,11 +100,18 @@ public record PartFiles(Dataset<Row> rows, String extension, Opener opener) {
     if (all.getNumPartitions() == 0) {
       all = JavaSparkContext.fromSparkContext(all.context()).parallelize(List.of(), 1);
     }
-    Kind kind = new Kind(extension, opener, keys == null ? List.of() : keys.names(), mostRecords);
+    Kind kind =
+        new Kind(
+            extension,
+            opener,
+            keys == null ? List.of() : keys.names(),
+            mostRecords,
+            all.context().collectionAccumulator());
     JavaPairRDD.fromJavaRDD(
             (oneFile ? all.coalesce(1) : all).mapPartitionsWithIndex(kind::pair, false))
         .saveAsNewAPIHadoopFile(
             folder.toString(), Kind.class, InternalRow.class, Output.class, hadoop);
+    return new TreeSet<>(kind.empty.value());
   }
 
   /** Opens a task's files at their first pairs, whose key says how. */
@@ -98,14 +129,7 @@ public record PartFiles(Dataset<Row> rows, String extension, Opener opener) {
           boolean isElsewhere = row != null && takeValues(row, kind.keys.size());
           if (part == null || isElsewhere || (records == kind.mostRecords && records > 0)) {
             close(task);
-            Path folder = getDefaultWorkFile(task, "").getParent();
-            for (int i = 0; i < values.size(); i++) {
-              folder =
-                  new Path(
-                      folder,
-                      ExternalCatalogUtils.getPartitionPathString(
-                          kind.keys.get(i), Objects.toString(values.get(i), null)));
-            }
+            Path folder = kind.folder(getDefaultWorkFile(task, "").getParent(), values);
             // As in Spark's names, so that the files of two runs can share a folder.
             String name =
                 "part-%05d-%s%s"

@@ -4,6 +4,7 @@ import io.reservoir.spark.internal.catalyst.Frames;
 import io.reservoir.spark.internal.catalyst.SparkLine;
 import io.reservoir.spark.internal.job.files.InputPaths;
 import java.util.ArrayList;
+import java.util.Collection;
 import java.util.List;
 import java.util.function.Consumer;
 import java.util.stream.Collectors;
@@ -70,16 +71,23 @@ record Partitioning(List<Attribute> columns, Dataset<Row> table) {
         own.subList(0, own.size() - 1));
   }
 
-  /** Folders have one name for NULL and for empty text. */
-  void noteEmptyText(Consumer<String> notes) {
-    for (Attribute key : columns) {
-      if (key.dataType() instanceof StringType
-          && !table.where(SparkLine.column(key).equalTo("")).isEmpty()) {
-        notes.accept(
-            "empty text in '%s' comes back as NULL, as key=value folders have one name for both"
-                .formatted(key.name()));
-      }
-    }
+  /** Reads the table for the keys that have empty text. */
+  List<String> withEmptyText() {
+    return columns.stream()
+        .filter(
+            key ->
+                key.dataType() instanceof StringType
+                    && !table.where(SparkLine.column(key).equalTo("")).isEmpty())
+        .map(Attribute::name)
+        .toList();
+  }
+
+  static void noteEmptyText(Collection<String> keys, Consumer<String> notes) {
+    keys.forEach(
+        key ->
+            notes.accept(
+                "empty text in '%s' comes back as NULL, as key=value folders have one name for both"
+                    .formatted(key)));
   }
 
   /** Under an ASCII locale, Java gives each other character in a local name a question mark. */

@@ -155,7 +155,7 @@ final class TableOutput implements Destination {
                 : Partitioning.of(choices.partitionBy, rows).names();
     noteRetyped(result, notes);
     if (!provider.equals(ICEBERG) && !keys.isEmpty() && List.of(rows.columns()).containsAll(keys)) {
-      Partitioning.of(keys, rows).noteEmptyText(notes);
+      Partitioning.noteEmptyText(Partitioning.of(keys, rows).withEmptyText(), notes);
     }
     DataFrameWriter<Row> writer = configured(rows.write());
     if (before == null) {

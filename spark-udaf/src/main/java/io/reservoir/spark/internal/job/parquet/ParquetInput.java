@@ -15,6 +15,7 @@ import io.reservoir.spark.internal.job.output.WriterOptions;
 import io.reservoir.spark.internal.rows.request.Term;
 import java.io.IOException;
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.Collection;
 import java.util.HashMap;
 import java.util.LinkedHashMap;
@@ -152,7 +153,7 @@ public final class ParquetInput implements Input {
               IntStream.range(0, schema.getFieldCount())
                   .filter(i -> !own.getType(i).equals(schema.getType(i)))
                   .toArray();
-          StructField[] fields = columns.fields().clone();
+          StructField[] fields = Arrays.copyOf(columns.fields(), columns.size());
           IntStream.of(drifted)
               .forEach(
                   i ->

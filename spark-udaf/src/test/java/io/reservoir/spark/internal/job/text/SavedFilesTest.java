@@ -103,7 +103,7 @@ class SavedFilesTest {
       a,b~1,2~3,4,5~      | line 3: the row has 3 fields | mode=DROPMALFORMED | 1
       a,b~1,2~3,é~        | line 3: the text is not UTF-8 | encoding=windows-1252 | 2
       a,b~1,"2~3,4~       | line 2: a quote is never closed | quote=    | 2
-      a,b~1,"x \\"y\\" z"~ | line 2: text follows a closing quote | escape=\\ | 1
+      a,b~1,"x" y~        | line 2: text follows a closing quote | quote=    | 1
       7,7~1,2~            | column '7' twice     | header=false       | 2
       """)
   void anAmbiguousFileNamesTheOptionThatMendsIt(

@@ -191,10 +191,9 @@ class SparseReadTest {
         .mode("append")
         .parquet(folder);
     spark().read().option("mergeSchema", true).parquet(folder).createOrReplaceTempView("evolved");
-    assertThat(
-            winners(
-                "SELECT reservoir_sample(struct(id, s), 9, 1) FROM evolved WHERE s IS NOT NULL AND s.n IS NULL"))
-        .isZero();
+    String query =
+        "SELECT reservoir_sample(struct(id, s), 9, 1) FROM evolved WHERE s IS NOT NULL AND nvl(s.n, 0) = 0";
+    assertThat(Sparsely.plan(query)).contains("lacks a field of a struct");
   }
 
   @Test
