@@ -73,8 +73,10 @@ final class Target {
       return;
     }
     LakeTables lakes = new LakeTables(hadoop);
+    boolean isFile =
+        files.exists(path) && !isFolder(); // A store may fail if asked what lies below one.
     for (Path way : List.of(path, given)) {
-      Optional<LakeTables.Table> around = lakes.around(way);
+      Optional<LakeTables.Table> around = lakes.around(isFile ? way.getParent() : way);
       if (around.isPresent()) {
         throw harming(around.get().folder().equals(way) ? "is" : "lies inside", around.get());
       }
