@@ -3,7 +3,8 @@ package io.reservoir.bench;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.List;
-import java.util.Map;
+import org.apache.spark.sql.catalyst.expressions.Literal;
+import org.apache.spark.sql.types.DataTypes;
 
 /**
  * Lineitem in Iceberg and in Delta, once and ten times, whole and with a row in a thousand deleted.
@@ -32,6 +33,8 @@ final class Lakes {
   static void create(Lab lab) throws Exception {
     if (!lab.spark.catalog().tableExists("ice.db.lineitem")) {
       lab.spark.table("lineitem").writeTo("ice.db.lineitem").create();
+    }
+    if (!Files.exists(Path.of(lab.path("ice-links")))) {
       Lab.link(Path.of(lab.path("ice/db/lineitem/data")), Path.of(lab.path("ice-links")), 10);
       for (String name : List.of("lineitem10", "thinned10")) {
         lab.spark
@@ -41,9 +44,10 @@ final class Lakes {
             .tableProperty("write.delete.mode", "merge-on-read")
             .tableProperty("format-version", "3")
             .create();
+        String links = "`parquet`.`" + lab.path("ice-links").replace("`", "``") + "`";
         lab.spark.sql(
-            "CALL ice.system.add_files(:name, :links)",
-            Map.of("name", "db." + name, "links", "`parquet`.`" + lab.path("ice-links") + "`"));
+            "CALL ice.system.add_files('db.%s', %s)"
+                .formatted(name, Literal.create(links, DataTypes.StringType).sql()));
       }
       lab.spark.sql(DELETE.formatted("ice.db.thinned10"));
     }

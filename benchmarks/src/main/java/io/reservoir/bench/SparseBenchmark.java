@@ -123,16 +123,29 @@ public final class SparseBenchmark {
         name,
         race.seconds("scan"),
         race.ratio("sparse", "scan"),
-        String.format(Locale.ROOT, "%.3f", read / bytes.getOrDefault(false, 0L)),
+        // Iceberg's own reads are vectored whatever the setting, so its files' size stands in for
+        // them.
+        String.format(
+            Locale.ROOT,
+            "%.3f",
+            read / (table.startsWith("ice.") ? sizeOf(table) : bytes.getOrDefault(false, 0L))),
         String.format(Locale.ROOT, "%,.0f", read / 1e6),
         race.ratio("using", "scan"));
+  }
+
+  private long sizeOf(String icebergTable) {
+    return lab.spark
+        .table(icebergTable + ".data_files")
+        .selectExpr("sum(file_size_in_bytes)")
+        .head()
+        .getLong(0);
   }
 
   /** Returns the bytes that were read from files. */
   private long run(String query, boolean sparse) {
     lab.spark.conf().set(SparsePlanner.ENABLED, sparse);
     long before = bytesRead();
-    lab.run(query);
+    lab.spark.sql(query).collectAsList(); // Delta cannot read deletion vectors below a noop sink.
     return bytesRead() - before;
   }
 

@@ -96,6 +96,11 @@ class TableOutputTest {
     Path delta = temporaryFolder().resolve("delta");
     List<Object> toDelta = List.of("--output-format", "delta", "--output");
     Run.of("sql", "SELECT *, tinyint(1) AS small FROM (" + ROWS + ")", toDelta, delta).lines();
+    rows(
+        "ALTER TABLE delta.`"
+            + delta
+            + "` SET TBLPROPERTIES ('delta.enableDeletionVectors' = 'true')");
+    rows("DELETE FROM delta.`" + delta + "` WHERE id = 3");
     Run run =
         Run.of(
             "sample",

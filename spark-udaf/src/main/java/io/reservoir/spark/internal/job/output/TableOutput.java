@@ -1,6 +1,7 @@
 package io.reservoir.spark.internal.job.output;
 
 import io.reservoir.core.internal.Luck;
+import io.reservoir.spark.internal.catalyst.Frames;
 import io.reservoir.spark.internal.catalyst.Scala;
 import io.reservoir.spark.internal.job.files.Format;
 import io.reservoir.spark.internal.job.files.InputPaths;
@@ -157,7 +158,12 @@ final class TableOutput implements Destination {
     if (!provider.equals(ICEBERG) && !keys.isEmpty() && List.of(rows.columns()).containsAll(keys)) {
       Partitioning.noteEmptyText(Partitioning.of(keys, rows).withEmptyText(), notes);
     }
-    DataFrameWriter<Row> writer = configured(rows.write());
+    // Delta cannot read deletion vectors in the plan of another catalog's write, so that gets the
+    // rows alone.
+    DataFrameWriter<Row> writer =
+        configured(
+            (provider.equals(ICEBERG) ? Frames.of(spark, Frames.rows(rows), rows.schema()) : rows)
+                .write());
     if (before == null) {
       create(keys.isEmpty() ? writer : writer.partitionBy(keys.toArray(String[]::new)));
       noteWidened(rows.schema());
