@@ -4,6 +4,7 @@ import io.reservoir.spark.internal.job.input.Input;
 import io.reservoir.spark.internal.job.input.Mentions;
 import io.reservoir.spark.internal.job.output.Destination;
 import io.reservoir.spark.internal.job.output.FileOutput;
+import io.reservoir.spark.internal.job.output.Parts;
 import io.reservoir.spark.internal.job.output.Result;
 import io.reservoir.spark.internal.job.output.Terminal;
 import io.reservoir.spark.internal.rows.Drawn;
@@ -13,10 +14,8 @@ import io.reservoir.spark.internal.rows.request.RowRequest;
 import io.reservoir.spark.internal.rows.request.Source;
 import java.io.IOException;
 import java.util.ArrayList;
-import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Locale;
-import java.util.Map;
 import java.util.OptionalDouble;
 import java.util.function.Function;
 import java.util.stream.Stream;
@@ -156,12 +155,12 @@ final class SampleCommand extends Job {
     } else if (folder == null || drawn.request().parts().isEmpty()) {
       destination.write(results.apply(drawn.records(column)), input.format());
     } else {
-      Map<String, Result> parts = new LinkedHashMap<>();
-      drawn
-          .request()
-          .parts()
-          .forEach(name -> parts.put(name, results.apply(drawn.only(name).records(null))));
-      folder.write(parts, input.format());
+      folder.write(
+          new Parts(
+              drawn.request().parts(),
+              drawn.part(),
+              some -> results.apply(drawn.only(some).records(null))),
+          input.format());
     }
   }
 

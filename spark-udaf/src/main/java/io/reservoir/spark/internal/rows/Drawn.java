@@ -23,6 +23,7 @@ import org.apache.spark.sql.Column;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
 import org.apache.spark.sql.catalyst.InternalRow;
+import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.functions;
 import org.jspecify.annotations.Nullable;
@@ -86,9 +87,16 @@ public final class Drawn {
     return table.select(columns.toArray(Column[]::new));
   }
 
-  /** Returns the sample of one part. */
-  public Drawn only(String name) {
-    return new Drawn(request, node, table.where(column(Mark.PART).equalTo(name)));
+  /** Returns the sample of some parts. */
+  public Drawn only(List<String> names) {
+    return names.equals(request.parts())
+        ? this
+        : new Drawn(request, node, table.where(column(Mark.PART).isin(names.toArray())));
+  }
+
+  /** Returns the column of the {@link #table} that has each row's part. */
+  public Attribute part() {
+    return node.attributeOf(Mark.PART).orElseThrow();
   }
 
   /**

@@ -11,7 +11,6 @@ import java.io.IOException;
 import java.io.OutputStream;
 import java.util.List;
 import java.util.Locale;
-import java.util.Map;
 import java.util.Optional;
 import java.util.function.Consumer;
 import java.util.function.Supplier;
@@ -84,7 +83,7 @@ public final class FileOutput implements Destination {
   @Override
   public void write(Result result, Format usual) throws IOException {
     try (Staging staging = new Staging(target)) {
-      save(result, usual, staging.folder());
+      save(result, null, usual, staging.folder());
       if (isFolder) {
         staging.publishFolder();
       } else {
@@ -97,10 +96,12 @@ public final class FileOutput implements Destination {
     isWritten = true;
   }
 
-  /** Writes each result into a subfolder of its name. All appear together. */
-  public void write(Map<String, Result> results, Format usual) throws IOException {
+  /** Writes each part into a subfolder of its name. All appear together. */
+  public void write(Parts parts, Format usual) throws IOException {
     try (Staging staging = new Staging(target)) {
-      results.forEach((name, result) -> save(result, usual, new Path(staging.folder(), name)));
+      for (Parts some : parts.inLotsOf(Parts.IN_ONE_PASS)) {
+        save(some.result(), some, usual, staging.folder());
+      }
       staging.publishFolder();
     }
     isWritten = true;
@@ -143,7 +144,8 @@ public final class FileOutput implements Destination {
     return options;
   }
 
-  private void save(Result result, Format usual, Path folder) {
+  private void save(Result result, @Nullable Parts parts, Format usual, Path folder)
+      throws IOException {
     Format chosen = chosen(usual);
     WriterOptions options = options(usual);
     Supplier<Dataset<Row>> table = chosen.isText() ? result::tableForText : result::table;
@@ -169,7 +171,11 @@ public final class FileOutput implements Destination {
     }
     if (own.isPresent()) {
       Partitioning.noteEmptyText(
-          own.get().save(folder, !isFolder, keys, options.mostRecords(), hadoop), notes);
+          own.get().save(folder, !isFolder, parts, keys, options.mostRecords(), hadoop), notes);
+    } else if (parts != null) {
+      for (Parts one : parts.inLotsOf(1)) {
+        save(one.result(), null, usual, new Path(folder, one.names().get(0)));
+      }
     } else {
       Dataset<Row> rows = table.get();
       TableOutput.noteRetyped(result, notes);

@@ -269,15 +269,16 @@ public final class ParquetInput implements Input {
 
           @Override
           public Optional<PartFiles> parquet(List<String> inFolders, WriterOptions options) {
-            return Optional.of(copy(Frames.without(unpacked, inFolders), options.asMap()));
+            return Optional.of(
+                copy(part, Frames.without(unpacked, inFolders).schema(), options.asMap()));
           }
         };
   }
 
-  private PartFiles copy(Dataset<Row> part, Map<String, String> options) {
+  private PartFiles copy(Dataset<Row> part, StructType written, Map<String, String> options) {
     SQLConf conf = spark.sessionState().conf();
     List<Type> fields = new ArrayList<>();
-    for (StructField column : part.schema().fields()) {
+    for (StructField column : written.fields()) {
       fields.add(
           schema.containsField(column.name())
               ? writable(schema.getType(column.name()))
@@ -295,7 +296,7 @@ public final class ParquetInput implements Input {
         FooterMetadata.of(
             footers,
             schema,
-            part.schema(),
+            written,
             raw.anyIn(schema),
             notes,
             pandas -> RangeIndex.withoutRange(pandas, index, indexColumn)),

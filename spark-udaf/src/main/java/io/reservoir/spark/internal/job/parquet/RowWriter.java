@@ -4,12 +4,15 @@ import io.reservoir.spark.internal.job.output.PartFiles;
 import java.io.InterruptedIOException;
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
+import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
+import java.util.function.BiFunction;
 import java.util.function.IntConsumer;
+import java.util.stream.IntStream;
 import org.apache.commons.lang3.function.Failable;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.mapreduce.RecordWriter;
@@ -27,13 +30,15 @@ import org.apache.parquet.schema.Type.Repetition;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
 import org.apache.spark.sql.catalyst.InternalRow;
+import org.apache.spark.sql.catalyst.expressions.SpecializedGetters;
 import org.apache.spark.sql.catalyst.util.ArrayData;
 import org.apache.spark.sql.catalyst.util.DateTimeUtils;
-import org.apache.spark.sql.catalyst.util.MapData;
 import org.apache.spark.sql.types.ArrayType;
 import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.Decimal;
+import org.apache.spark.sql.types.DecimalType;
 import org.apache.spark.sql.types.MapType;
+import org.apache.spark.sql.types.StringType;
 import org.apache.spark.sql.types.StructType;
 import org.apache.spark.sql.types.UserDefinedType;
 import org.apache.spark.unsafe.types.UTF8String;
@@ -43,17 +48,36 @@ import scala.Tuple2;
 /** Writes Spark's rows in a given Parquet schema, undoing what Spark's reader did to each value. */
 final class RowWriter extends WriteSupport<InternalRow> {
   private final MessageType schema;
-  private final StructType type;
   private final Map<String, String> metadata;
+  private final int recordWidth;
+  private final List<Place> columns = new ArrayList<>();
   private @Nullable RecordConsumer consumer;
+
+  /** Writes what a row or an array has at a place. */
+  private interface Value {
+    void write(RecordConsumer out, SpecializedGetters from, int at);
+  }
+
+  /** A column of the file, which is at a place in the record, or else in the row. */
+  private record Place(boolean isInRecord, int at, Value value) {}
 
   private RowWriter(MessageType schema, StructType type, Map<String, String> metadata) {
     this.schema = schema;
-    this.type = type;
+    StructType record = (StructType) type.apply(0).dataType();
+    recordWidth = record.size();
+    for (int i = 0; i < schema.getFieldCount(); i++) {
+      boolean isInRecord = record.getFieldIndex(schema.getFieldName(i)).isDefined();
+      StructType home = isInRecord ? record : type;
+      int at = home.fieldIndex(schema.getFieldName(i));
+      columns.add(new Place(isInRecord, at, field(schema, i, home.apply(at).dataType())));
+    }
     this.metadata = metadata;
   }
 
-  /** Returns rows as files to write. */
+  /**
+   * Returns rows as files to write. Each is a record and any further columns, of which the schema
+   * names some.
+   */
   static PartFiles files(
       Dataset<Row> rows,
       MessageType schema,
@@ -96,91 +120,101 @@ final class RowWriter extends WriteSupport<InternalRow> {
   public void write(InternalRow row) {
     RecordConsumer out = Objects.requireNonNull(consumer);
     out.startMessage();
-    fields(out, schema, type, row);
+    InternalRow record = row.getStruct(0, recordWidth);
+    for (Place column : columns) {
+      column.value.write(out, column.isInRecord ? record : row, column.at);
+    }
     out.endMessage();
   }
 
-  private static void fields(
-      RecordConsumer out, GroupType group, StructType struct, InternalRow row) {
-    for (int i = 0; i < group.getFieldCount(); i++) {
-      DataType type = struct.fields()[i].dataType();
-      field(out, group, i, type, row.isNullAt(i) ? null : row.get(i, type));
-    }
-  }
-
-  private static void field(
-      RecordConsumer out, GroupType group, int i, DataType type, @Nullable Object value) {
+  private static Value field(GroupType group, int i, DataType type) {
     Type field = group.getType(i);
-    if (value != null && field.isRepetition(Repetition.REPEATED)) {
-      ArrayData array = (ArrayData) value;
-      DataType element = ((ArrayType) stored(type)).elementType();
-      repeat(
-          out,
-          group,
-          i,
-          array.numElements(),
-          j -> value(out, field, element, array.get(j, element)));
-    } else if (value != null) {
-      repeat(out, group, i, 1, only -> value(out, field, type, value));
+    String name = field.getName();
+    if (field.isRepetition(Repetition.REPEATED)) {
+      Value element = value(field, ((ArrayType) stored(type)).elementType());
+      return (out, from, at) -> {
+        if (!from.isNullAt(at)) {
+          ArrayData array = from.getArray(at);
+          repeat(out, name, i, array.numElements(), j -> element.write(out, array, j));
+        }
+      };
     }
-  }
-
-  private static void repeat(
-      RecordConsumer out, GroupType group, int i, int times, IntConsumer write) {
-    if (times > 0) {
-      out.startField(group.getFieldName(i), i);
-      for (int j = 0; j < times; j++) {
-        write.accept(j);
+    Value value = value(field, type);
+    return (out, from, at) -> {
+      if (!from.isNullAt(at)) {
+        out.startField(name, i);
+        value.write(out, from, at);
+        out.endField(name, i);
       }
-      out.endField(group.getFieldName(i), i);
+    };
+  }
+
+  private static void repeat(RecordConsumer out, String name, int i, int times, IntConsumer write) {
+    if (times > 0) {
+      out.startField(name, i);
+      IntStream.range(0, times).forEach(write);
+      out.endField(name, i);
     }
   }
 
-  private static void value(RecordConsumer out, Type field, DataType type, Object value) {
+  private static Value value(Type field, DataType type) {
     if (field.isPrimitive()) {
-      leaf(out, field.asPrimitiveType(), value);
-      return;
+      return leaf(field.asPrimitiveType(), stored(type));
     }
-    GroupType group = field.asGroupType();
-    out.startGroup();
-    if (stored(type) instanceof StructType struct) {
-      fields(out, group, struct, (InternalRow) value);
-    } else if (stored(type) instanceof MapType map) {
-      MapData entries = (MapData) value;
-      wrapped(
-          out,
+    Value content = content(field.asGroupType(), stored(type));
+    return (out, from, at) -> {
+      out.startGroup();
+      content.write(out, from, at);
+      out.endGroup();
+    };
+  }
+
+  private static Value content(GroupType group, DataType type) {
+    if (type instanceof StructType struct) {
+      List<Value> fields =
+          IntStream.range(0, group.getFieldCount())
+              .mapToObj(i -> field(group, i, struct.apply(i).dataType()))
+              .toList();
+      return (out, from, at) -> {
+        InternalRow row = from.getStruct(at, struct.size());
+        for (int i = 0; i < fields.size(); i++) {
+          fields.get(i).write(out, row, i);
+        }
+      };
+    } else if (type instanceof MapType map) {
+      return wrapped(
           group,
           List.of(map.keyType(), map.valueType()),
-          List.of(entries.keyArray(), entries.valueArray()));
-    } else if (stored(type) instanceof ArrayType array && wrapsElements(group)) {
-      wrapped(out, group, List.of(array.elementType()), List.of((ArrayData) value));
-    } else {
-      field(out, group, 0, type, value);
+          (from, at) -> List.of(from.getMap(at).keyArray(), from.getMap(at).valueArray()));
+    } else if (type instanceof ArrayType array && wrapsElements(group)) {
+      return wrapped(group, List.of(array.elementType()), (from, at) -> List.of(from.getArray(at)));
     }
-    out.endGroup();
+    return field(group, 0, type);
   }
 
   /** Writes the repeated group inside a list or a map. */
-  private static void wrapped(
-      RecordConsumer out, GroupType group, List<DataType> types, List<ArrayData> arrays) {
+  private static Value wrapped(
+      GroupType group,
+      List<DataType> types,
+      BiFunction<SpecializedGetters, Integer, List<ArrayData>> arraysOf) {
     GroupType wrapper = group.getType(0).asGroupType();
-    repeat(
-        out,
-        group,
-        0,
-        arrays.get(0).numElements(),
-        j -> {
-          out.startGroup();
-          for (int i = 0; i < types.size(); i++) {
-            field(
-                out,
-                wrapper,
-                i,
-                types.get(i),
-                arrays.get(i).isNullAt(j) ? null : arrays.get(i).get(j, types.get(i)));
-          }
-          out.endGroup();
-        });
+    List<Value> fields =
+        IntStream.range(0, types.size()).mapToObj(i -> field(wrapper, i, types.get(i))).toList();
+    return (out, from, at) -> {
+      List<ArrayData> arrays = arraysOf.apply(from, at);
+      repeat(
+          out,
+          wrapper.getName(),
+          0,
+          arrays.get(0).numElements(),
+          j -> {
+            out.startGroup();
+            for (int i = 0; i < fields.size(); i++) {
+              fields.get(i).write(out, arrays.get(i), j);
+            }
+            out.endGroup();
+          });
+    };
   }
 
   /** In older lists the repeated field is the element itself, as Parquet's rules for them tell. */
@@ -192,16 +226,24 @@ final class RowWriter extends WriteSupport<InternalRow> {
         && !repeated.getName().equals(list.getName() + "_tuple");
   }
 
-  private static void leaf(RecordConsumer out, PrimitiveType leaf, Object value) {
-    switch (leaf.getPrimitiveTypeName()) {
-      case BOOLEAN -> out.addBoolean((Boolean) value);
-      case FLOAT -> out.addFloat((Float) value);
-      case DOUBLE -> out.addDouble((Double) value);
-      case INT32 -> out.addInteger((int) whole(value));
-      case INT64 -> out.addLong(whole(value) / (isMillis(leaf) ? 1000 : 1));
+  private static Value leaf(PrimitiveType leaf, DataType type) {
+    long unit = isMillis(leaf) ? 1000 : 1;
+    return switch (leaf.getPrimitiveTypeName()) {
+      case BOOLEAN -> (out, from, at) -> out.addBoolean(from.getBoolean(at));
+      case FLOAT -> (out, from, at) -> out.addFloat(from.getFloat(at));
+      case DOUBLE -> (out, from, at) -> out.addDouble(from.getDouble(at));
+      case INT32 -> (out, from, at) -> out.addInteger((int) whole(from, at, type));
+      case INT64 ->
+          (out, from, at) ->
+              out.addLong(unit == 1 ? whole(from, at, type) : from.getLong(at) / unit);
       case INT96, BINARY, FIXED_LEN_BYTE_ARRAY ->
-          out.addBinary(Binary.fromReusedByteArray(bytes(value, leaf.getTypeLength())));
-    }
+          (out, from, at) ->
+              out.addBinary(
+                  Binary.fromReusedByteArray(
+                      bytes(
+                          type instanceof StringType ? from.getUTF8String(at) : from.get(at, type),
+                          leaf.getTypeLength())));
+    };
   }
 
   private static boolean isMillis(PrimitiveType leaf) {
@@ -211,10 +253,19 @@ final class RowWriter extends WriteSupport<InternalRow> {
   }
 
   /** An unsigned number was read into a wider type, whose low bits are its own. */
-  private static long whole(Object value) {
-    return value instanceof Decimal decimal
-        ? decimal.toJavaBigDecimal().unscaledValue().longValue()
-        : ((Number) value).longValue();
+  private static long whole(SpecializedGetters from, int at, DataType type) {
+    if (type instanceof DecimalType digits) {
+      Decimal decimal = from.getDecimal(at, digits.precision(), digits.scale());
+      return digits.precision() <= Decimal.MAX_LONG_DIGITS()
+          ? decimal.toUnscaledLong()
+          : decimal.toJavaBigDecimal().unscaledValue().longValue();
+    }
+    return switch (type.defaultSize()) {
+      case Byte.BYTES -> from.getByte(at);
+      case Short.BYTES -> from.getShort(at);
+      case Integer.BYTES -> from.getInt(at);
+      default -> from.getLong(at);
+    };
   }
 
   private static byte[] bytes(Object value, int fixedLength) {

@@ -8,7 +8,9 @@ import io.reservoir.spark.internal.job.Run;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.ArrayList;
 import java.util.List;
+import java.util.Map;
 import java.util.stream.Stream;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
@@ -101,6 +103,47 @@ class PartitionedOutputTest {
             "y/day=7/g=a/.tsv.gz");
     assertThat(Run.of("sample", out.resolve("x"), "-k", 9).lines())
         .containsExactly("1,7,a", "1,7,a", "1,7,a", "2,7,", "v,day,g");
+  }
+
+  /** Several parts are written in one pass, and five take more than one. */
+  @ParameterizedTest
+  @CsvSource({"parquet, parquet", "csv, json", "parquet, orc"})
+  void eachPartHasItsOwnRowsAndItsMark(String from, String to) {
+    spark()
+        .range(0, 100, 1, 3)
+        .write()
+        .format(from)
+        .option("header", true)
+        .save(folder.resolve("in").toString());
+    Run.of(
+            "sample",
+            folder.resolve("in"),
+            "--split",
+            "a=10,b=20,c=30,d=40,e=0.00000000001",
+            "--output",
+            out,
+            "--output-format",
+            to)
+        .lines();
+    List<Row> all = new ArrayList<>();
+    Map.of("a", 10, "b", 20, "c", 30, "d", 40, "e", 0)
+        .forEach(
+            (name, rows) -> {
+              List<Row> own =
+                  spark()
+                      .read()
+                      .format(to)
+                      .schema(from.equals("csv") ? "id string" : "id long")
+                      .load(out.resolve(name).toString())
+                      .collectAsList();
+              assertThat(own).hasSize(rows);
+              assertThat(out.resolve(name))
+                  .isDirectoryContaining("glob:**/part-*")
+                  .isDirectoryContaining("glob:**/_SUCCESS");
+              all.addAll(own);
+            });
+    assertThat(all).doesNotHaveDuplicates();
+    assertThat(out.resolve("_SUCCESS")).doesNotExist();
   }
 
   @Test
