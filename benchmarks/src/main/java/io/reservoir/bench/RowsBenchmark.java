@@ -67,6 +67,7 @@ public final class RowsBenchmark {
     shape("80/20 of 7.5 million units", LABEL, SPLIT + ", unit => 'l_orderkey'");
     shape("1,000 and the rest", LABEL, "k => 1000, rest => 'train'");
     shape("A million by id", TENTH, "k => 1000000, id => 'l_orderkey * 8 + l_linenumber'");
+    shape("A tenth by id", TENTH, "fraction => 0.1, id => 'l_orderkey * 8 + l_linenumber'");
     shape("A tenth by weight", TENTH, "fraction => 0.1, weight => 'l_quantity'");
     shape("A tenth with replacement", TENTH, "fraction => 0.1, replace => true");
     shape("A tenth by weight, split", TENTH, "fraction => 0.1, weight => 'l_quantity', " + SPLIT);
@@ -107,6 +108,12 @@ public final class RowsBenchmark {
         peerRounds,
         () -> {},
         () -> Stream.of(table.randomSplit(new double[] {0.8, 0.2})).forEach(Lab::run));
+    enter(
+        "An inexact tenth, shuffled",
+        TENTH,
+        peerRounds,
+        () -> {},
+        () -> lab.run(TENTH + " DISTRIBUTE BY rand()"));
     int mode = table.schema().fieldIndex("l_shipmode");
     Map<String, Double> tenths = new HashMap<>();
     table

@@ -80,6 +80,11 @@ public final class Amount {
         : new BigDecimal(whole).add(BigDecimal.valueOf(decimals, DECIMALS));
   }
 
+  /** Returns whether it is a whole number that a double holds exactly. */
+  public boolean isADouble() {
+    return high == 0 && decimals == 0 && low >>> 53 == 0;
+  }
+
   public double toDouble() {
     return high == 0 && low >= 0
         ? (double) low + (double) decimals / (double) ONE

@@ -60,6 +60,15 @@ public final class Luck {
     }
   }
 
+  /** Returns the first place in a range whose luck is not above a gate, or else the range's end. */
+  public static int nextWithin(long gate, long[] luck, int from, int to) {
+    int at = from;
+    while (at < to && luck[at] > gate) {
+      at++;
+    }
+    return at;
+  }
+
   /** Maps luck to a uniform number in (0, 1), keeping its order, and all its bits near 0. */
   public static double uniform(long luck) {
     return Math.min(((luck ^ Long.MIN_VALUE) >>> 1) * 0x1p-63 + 0x1p-65, BELOW_ONE);

@@ -51,7 +51,7 @@ final class Choices {
       "spark.reservoir.rows.maxSampleBytesInOneRow",
       of("16m", "400", "0"),
       "spark.reservoir.internal.keysInAShard",
-      of("2000000", "2000000", "700"),
+      of("2000000", "2000000", "2000000", "700", "85"),
       "spark.reservoir.internal.forceSparseRead",
       "true"
     };

@@ -6,6 +6,7 @@ import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.function.Function;
+import java.util.stream.IntStream;
 import org.apache.spark.api.java.JavaRDD;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
@@ -14,12 +15,15 @@ import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.Alias;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.expressions.AttributeSet;
+import org.apache.spark.sql.catalyst.expressions.BoundReference;
 import org.apache.spark.sql.catalyst.expressions.CreateNamedStruct;
 import org.apache.spark.sql.catalyst.expressions.ExprId;
 import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.expressions.GetStructField;
+import org.apache.spark.sql.catalyst.expressions.InterpretedUnsafeProjection;
 import org.apache.spark.sql.catalyst.expressions.Literal;
 import org.apache.spark.sql.catalyst.expressions.NamedExpression;
+import org.apache.spark.sql.catalyst.expressions.UnsafeProjection;
 import org.apache.spark.sql.catalyst.optimizer.ReplaceExpressions;
 import org.apache.spark.sql.catalyst.plans.logical.LocalRelation;
 import org.apache.spark.sql.catalyst.plans.logical.LocalRelation$;
@@ -73,6 +77,17 @@ public final class Frames {
   /** Returns a DataFrame of rows as Spark holds them. */
   public static Dataset<Row> of(SparkSession spark, JavaRDD<InternalRow> rows, StructType type) {
     return SparkLine.dataFrame(spark, rows.rdd(), type);
+  }
+
+  /**
+   * Copies a row's columns. It generates no code, which would cost more than it saves on few rows.
+   */
+  public static UnsafeProjection copierOfFew(StructType type) {
+    return InterpretedUnsafeProjection.createProjection(
+        Scala.seq(
+            IntStream.range(0, type.size())
+                .<Expression>mapToObj(i -> new BoundReference(i, type.apply(i).dataType(), true))
+                .toList()));
   }
 
   public static StructType joined(StructType first, StructType second) {

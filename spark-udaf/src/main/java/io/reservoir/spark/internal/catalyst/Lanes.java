@@ -34,12 +34,18 @@ public final class Lanes implements AutoCloseable {
   /** Returns the results in the items' order, or throws the first failure in that order. */
   public static <T, R> List<R> map(int lanes, Collection<T> items, Work<T, R> work)
       throws IOException {
+    List<R> results = new ArrayList<>();
+    if (lanes == 1) {
+      for (T item : items) {
+        results.add(work.on(item));
+      }
+      return results;
+    }
     try (Lanes own = new Lanes(lanes)) {
       List<Future<R>> started = new ArrayList<>();
       for (T item : items) {
         started.add(own.start(() -> work.on(item)));
       }
-      List<R> results = new ArrayList<>();
       for (Future<R> each : started) {
         results.add(await(each));
       }

@@ -31,6 +31,7 @@ import org.apache.spark.sql.functions;
 import org.apache.spark.sql.types.DataTypes;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.ValueSource;
 
 /** A request is one draw, whatever Spark does around it. */
@@ -296,5 +297,37 @@ class OneDrawTest {
                 .collectAsList();
     assertThat(with(sums, Cutting.SHARD_LOAD, "400000"))
         .isEqualTo(with(sums, Cutting.SHARD_LOAD, "999999999"));
+  }
+
+  /**
+   * The large input has prints that are shared by chance, and more than one task to gather them.
+   */
+  @ParameterizedTest
+  @CsvSource(
+      delimiter = '|',
+      quoteCharacter = '"',
+      textBlock =
+          """
+          1200000 | id                         | fraction => 0.9                 | 1080000
+          1200000 | IF(id = 1100000, 7, id)    | k => 1199999, probability => 'p' | 1199999
+          5000    | id                         | fraction => 0.5, by => 'id % 2' | 2500
+          5001    | id % 5000                  | fraction => 0.5                 | 2500
+          5000    | id % 10                    | fraction => 0.5                 | 5
+          5000    | id DIV 2                   | fraction => 0.5, by => 'id % 2' | 2500
+          5000    | IF(id = 1, 0, id)          | k => 2500, by => 'id % 2', rest => 'r' | 5000
+          5000    | id                         | fraction => 0.5, weight => 'id % 5' | 2000
+          """)
+  void idsGiveTheSameRowsWhetherOrNotTheyAreFirstCheckedForRepeats(
+      int rows, String id, String choices, long drawn) {
+    Callable<Row> sums =
+        () ->
+            Designs.rows(
+                    "SELECT id FROM range(0, %d, 1, 2)".formatted(rows),
+                    "id => '%s', %s".formatted(id, choices))
+                .selectExpr("count(*)", "sum(hash(*))")
+                .head();
+    Row checked = with(sums, Cutting.SHARD_LOAD, "4000");
+    assertThat(checked).isEqualTo(with(sums, Cutting.SHARD_LOAD, "999999999"));
+    assertThat(checked.getLong(0)).isEqualTo(drawn);
   }
 }

@@ -46,7 +46,7 @@ final class Cuts {
     parts = new int[keys.length + 1];
     Arrays.setAll(parts, stretch -> partAt(startOf(stretch), ends));
     drawn = Probe.zoneOf(ends[ends.length - 1] + 1, found.ranks());
-    gate = drawn == 0 ? 0 : Keys.gateOf(keys[drawn - 1]);
+    gate = drawn == 0 ? 0 : Keys.gateOf(lastDrawnKey());
   }
 
   static void write(Group group, Design design, Words to) {
@@ -74,6 +74,10 @@ final class Cuts {
   /** Returns how many of the group's keys come before a stretch. */
   long startOf(int stretch) {
     return stretch == 0 ? 0 : found.ranks()[stretch - 1];
+  }
+
+  long lastDrawnKey() {
+    return drawn == 0 ? Long.MIN_VALUE : keys[drawn - 1];
   }
 
   boolean isDrawn(int stretch) {

@@ -18,8 +18,8 @@ import scala.Tuple2;
 
 /**
  * The cuts of all groups, found from the keys alone. They stay on the executors, as shuffle output
- * that Spark can make again. The driver holds no group and no key: only a {@link Trace} for each
- * partition.
+ * that Spark can make again. The driver holds no group: only a {@link Trace} for each partition,
+ * and any {@link Suspects}.
  */
 public final class Cutting {
   /** Lets tests spread a few groups over many shards. */
@@ -67,14 +67,15 @@ public final class Cutting {
               keepsKeys && design.hasKeys() ? KeyBatch.kept(read, design, kept) : read,
               design,
               kept);
-      Count entries = design.byId ? distinct.count(rows, kept) : rows;
       long load = Long.parseLong(SQLConf.get().getConfString(SHARD_LOAD, "2000000"));
+      Count entries = design.byId ? distinct.count(rows, load, kept) : rows;
+      boolean rowsAreEntries = entries.equals(rows);
       int shards =
           design.grouped
               ? (int) Math.min(1 << 19, 1 + Math.max(rows.load(), entries.load()) / load)
               : 1;
       JavaRDD<Tuple2<Long, long[]>> ofRows = rows.tallies(shards);
-      JavaRDD<Tuple2<Long, long[]>> ofEntries = design.byId ? entries.tallies(shards) : ofRows;
+      JavaRDD<Tuple2<Long, long[]>> ofEntries = rowsAreEntries ? ofRows : entries.tallies(shards);
 
       JavaRDD<ByGroup<Group>> groups = gather(ofRows, ofEntries, design);
       groups = new Allot(design).over(shares == null ? groups : withShares(groups, shares));
@@ -90,7 +91,8 @@ public final class Cutting {
       }
 
       figures = found;
-      passes = keepsKeys || !design.hasKeys() ? 1 : 1 + (design.byId ? distinct.passes : rounds);
+      passes =
+          keepsKeys || !design.hasKeys() ? 1 : 1 + distinct.passes + (rowsAreEntries ? rounds : 0);
       idsRepeat = distinct.idsRepeat;
       partitions = rows.partitions;
       cuts =

@@ -14,6 +14,7 @@ import java.util.concurrent.atomic.AtomicInteger;
 import org.apache.spark.SparkContext;
 import org.apache.spark.api.java.JavaRDD;
 import org.apache.spark.util.LongAccumulator;
+import org.jspecify.annotations.Nullable;
 import scala.Tuple2;
 
 /**
@@ -31,6 +32,9 @@ final class Distinct implements Serializable {
 
   private static final int BATCHES_IN_A_LETTER = 256;
 
+  /** Stands in a letter for a unit's amount that takes more than a word. */
+  private static final double AMOUNT_FOLLOWS = -1;
+
   private final Design design;
   private final boolean ofUnits;
   private final boolean addsUp;
@@ -41,6 +45,9 @@ final class Distinct implements Serializable {
 
   /** Ids whose luck lies above this are passed over. */
   private long bar = Long.MAX_VALUE;
+
+  /** The only ids to look at, or null. */
+  private @Nullable Suspects suspects;
 
   /** Whether some id has several rows in a group, or, where there is a rest, in all. */
   boolean idsRepeat;
@@ -58,8 +65,10 @@ final class Distinct implements Serializable {
   /**
    * Returns the count of the entries. A constant k of one group needs only the luckiest ids, so
    * only about that many move, and more if they turn out to repeat.
+   *
+   * @param few so many ids move without a look at whether they are unique
    */
-  Count count(Count rows, List<JavaRDD<?>> kept) {
+  Count count(Count rows, long few, List<JavaRDD<?>> kept) {
     boolean needsAll =
         ofUnits
             || design.grouped
@@ -70,17 +79,32 @@ final class Distinct implements Serializable {
             || design.has(Choice.PROBABILITY);
     double enough = (double) design.rows + 6 * Math.sqrt((double) design.rows) + 20;
     double share = needsAll ? 1 : Math.max(enough, ROWS_OF_A_TASK) / (double) rows.rows();
+    if (!ofUnits && share > 0.25 && rows.rows() > few && areUnique(rows, kept)) {
+      return rows;
+    }
     while (true) {
       bar = Probe.Zone.around(share, 0).upTo();
       looked.reset();
       passes++;
       Count entries = new Count(of(rows, Math.min(1, share)), design, kept);
       if (bar == Long.MAX_VALUE || entries.rows() > design.rows) {
-        idsRepeat = !ofUnits && (entries.rows() < looked.value() || inTwoGroups.value() > 0);
+        idsRepeat = !ofUnits && haveRepeated(entries);
         return entries;
       }
       share *= 2 * enough / (double) (entries.rows() + 1);
     }
+  }
+
+  private boolean areUnique(Count rows, List<JavaRDD<?>> kept) {
+    suspects = Suspects.among(rows, design).orElse(null);
+    passes += suspects == null ? 1 : 2;
+    boolean areUnique = suspects != null && !haveRepeated(new Count(of(rows, 0), design, kept));
+    suspects = null;
+    return areUnique;
+  }
+
+  private boolean haveRepeated(Count entries) {
+    return entries.rows() < looked.value() || inTwoGroups.value() > 0;
   }
 
   private JavaRDD<KeyBatch> of(Count rows, double share) {
@@ -119,8 +143,13 @@ final class Distinct implements Serializable {
           for (int entry = 0; entry < summed.amounts.size(); entry++) {
             KeyBatch batch = summed.batchOf(entry);
             Words letter = out.about(batch.ids[entry % KeyBatch.CAPACITY]);
+            Amount amount = summed.amounts.get(entry);
+            batch.weights[entry % KeyBatch.CAPACITY] =
+                amount.isADouble() ? amount.toDouble() : AMOUNT_FOLLOWS;
             batch.write(entry % KeyBatch.CAPACITY, design, letter);
-            summed.amounts.get(entry).write(letter::add);
+            if (!amount.isADouble()) {
+              amount.write(letter::add);
+            }
           }
           return out.send(Post.number(partition, letters.getAndIncrement()));
         });
@@ -130,7 +159,7 @@ final class Distinct implements Serializable {
   private int writeNew(KeyBatch batch, long[] sent, Post.Outbox out) {
     int rows = 0;
     for (int row = 0; row < batch.size; row++) {
-      if (batch.ids[row] <= bar) {
+      if (batch.ids[row] <= bar && (suspects == null || suspects.include(batch.ids[row]))) {
         rows++;
         long print = batch.printOf(row, true);
         int slot = (int) print & (sent.length - 1);
@@ -153,8 +182,10 @@ final class Distinct implements Serializable {
         one.size = 0;
         one.read(design, from);
         int entry = entries.add(one, 0);
-        if (addsUp) {
+        if (addsUp && one.weights[0] == AMOUNT_FOLLOWS) {
           entries.amounts.get(entry).read(from);
+        } else if (addsUp) {
+          entries.amounts.get(entry).add(one.weights[0]);
         } else if (looksAcrossGroups) {
           ids.add(one.ids[0]);
         }

@@ -31,7 +31,11 @@ public final class Label implements Visitor {
   private final boolean keepsRest;
   private final boolean ranksTheRest;
 
+  private final boolean looksAhead;
   private long leftInChunk;
+
+  /** How many of the next rows are known by their places not to be drawn. */
+  private long unlucky;
 
   // Of the last row.
   private @Nullable Cuts cuts;
@@ -55,10 +59,25 @@ public final class Label implements Visitor {
     names = design.parts().stream().map(UTF8String::fromString).toArray(UTF8String[]::new);
     keepsRest = design.has(Choice.REST);
     ranksTheRest = design.ranksTheRest();
+    looksAhead = design.isKeyedByPlace() && !keepsRest && !design.upsampled;
   }
 
   @Override
   public boolean visit(long group, long id, double ownWeight, long stated) {
+    if (unlucky > 0) {
+      unlucky--;
+      return false;
+    }
+    boolean passes = label(group, id, ownWeight);
+    if (looksAhead && cuts().lastDrawnKey() < Probe.AN_EIGHTH_OF_LUCK) {
+      unlucky = numbering.skip(cuts().lastDrawnKey(), leftInChunk, cuts().isApart);
+      leftInChunk -= unlucky;
+      trace.addKeyless(unlucky);
+    }
+    return passes;
+  }
+
+  private boolean label(long group, long id, double ownWeight) {
     trace.add(group, id, ownWeight);
     if (leftInChunk-- == 0) {
       leftInChunk = answers.nextChunk() - 1;
@@ -104,6 +123,7 @@ public final class Label implements Visitor {
 
   /** Fails unless the partition had the rows that were counted. */
   public void finish() {
+    trace.addKeyless(-unlucky); // Those have not come.
     trace.requireSame(first);
   }
 

@@ -72,9 +72,13 @@ record Narrow(Design design, boolean perBatch, List<Count.Seen> first, int shard
   private void offer(KeyBatch batch, ByGroup<Question> questions, Numbering numbering) {
     boolean isLuck = !design.weighted && !design.replace;
     Question question = questions.get(batch.groups[0]);
+    boolean skips = design.isKeyedByPlace() && question.probe.lastKey() < Probe.AN_EIGHTH_OF_LUCK;
     for (int row = 0; row < batch.size; row++) {
       if (design.grouped) {
         question = questions.get(batch.groups[row]);
+      } else if (skips) {
+        row +=
+            (int) numbering.skip(question.probe.lastKey(), batch.size - 1L - row, question.isApart);
       }
       long luck = numbering.next(batch.ids[row], question.isApart);
       double weight = batch.weights[row];

@@ -15,18 +15,39 @@ final class Numbering {
     private final long[] run = new long[Luck.RUN];
     private final long stream;
     private long position;
+    private long computed;
 
     Stream(long stream) {
       this.stream = stream;
     }
 
     long next() {
-      int at = (int) position & (Luck.RUN - 1);
-      if (at == 0) {
-        Luck.fill(run, stream, position);
-      }
+      int at = place();
       position++;
       return run[at];
+    }
+
+    long skip(long gate, long most) {
+      long start = position;
+      while (position - start < most) {
+        int from = place();
+        int to = from + (int) Math.min(Luck.RUN - from, most - (position - start));
+        int at = Luck.nextWithin(gate, run, from, to);
+        position += at - from;
+        if (at < to) {
+          break;
+        }
+      }
+      return position - start;
+    }
+
+    /** Returns where the run has the luck of the next position. */
+    private int place() {
+      if (position == computed) {
+        Luck.fill(run, stream, position);
+        computed += Luck.RUN;
+      }
+      return (int) position & (Luck.RUN - 1);
     }
   }
 
@@ -40,5 +61,10 @@ final class Numbering {
   /** Returns the next row's luck. A row that cannot be drawn takes a number too. */
   long next(long id, boolean isApart) {
     return byId ? id : (isApart ? apart : most).next();
+  }
+
+  /** Passes over up to so many rows without keys whose luck is above a gate. Returns how many. */
+  long skip(long gate, long rows, boolean isApart) {
+    return (isApart ? apart : most).skip(gate, rows);
   }
 }

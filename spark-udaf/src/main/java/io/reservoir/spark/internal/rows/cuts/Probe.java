@@ -23,7 +23,9 @@ final class Probe {
   static final int FEW = 64;
 
   private static final int MOST_STEPS = 256;
-  private static final long AN_EIGHTH_OF_LUCK = Long.MIN_VALUE / 4 * 3;
+
+  /** Below this, so few keys are of interest that it pays to expect none. */
+  static final long AN_EIGHTH_OF_LUCK = Long.MIN_VALUE / 4 * 3;
 
   private final long[] bounds;
 
@@ -105,7 +107,7 @@ final class Probe {
     counts = new long[bounds.length];
     sums = new Amount[amounts.equals(Amounts.NONE) ? 0 : bounds.length];
     Arrays.setAll(sums, zone -> new Amount());
-    gate = isEmpty() ? 0 : Keys.gateOf(bounds[bounds.length - 1]);
+    gate = isEmpty() ? 0 : Keys.gateOf(lastKey());
   }
 
   /** Returns the first zone that a key fits, or else the number of bounds. */
@@ -126,6 +128,11 @@ final class Probe {
       zone += key > bounds[at] ? 1 : 0;
     }
     return zone;
+  }
+
+  /** Returns the last key of interest. */
+  long lastKey() {
+    return isEmpty() ? Long.MIN_VALUE : bounds[bounds.length - 1];
   }
 
   boolean isEmpty() {

@@ -15,11 +15,13 @@ public final class Trace implements Serializable {
   /** 1 where luck follows the ids, whose order then does not matter. */
   private final long factor;
 
+  private final boolean hasKeys;
   private long rows;
   private long sum;
 
   Trace(Design design) {
     factor = design.byId ? 1 : ODD;
+    hasKeys = design.hasKeys();
   }
 
   long rows() {
@@ -28,10 +30,20 @@ public final class Trace implements Serializable {
 
   void add(long group, long id, double weight) {
     rows++;
-    sum = (sum + (group ^ Double.doubleToRawLongBits(weight)) * (id | 1)) * factor;
+    if (hasKeys) {
+      sum = (sum + (group ^ Double.doubleToRawLongBits(weight)) * (id | 1)) * factor;
+    }
+  }
+
+  void addKeyless(long more) {
+    rows += more;
   }
 
   void add(KeyBatch batch) {
+    if (!hasKeys) {
+      addKeyless(batch.size);
+      return;
+    }
     for (int row = 0; row < batch.size; row++) {
       add(batch.groups[row], batch.ids[row], batch.weights[row]);
     }

@@ -27,6 +27,27 @@ final class Words {
     return add(array.length).addAll(array);
   }
 
+  /**
+   * Adds one or more numbers that are in order, as the steps between them, of which several share a
+   * word.
+   */
+  Words addAscending(long[] numbers) {
+    long anyStep = 1;
+    for (int at = 1; at < numbers.length; at++) {
+      anyStep |= numbers[at] - numbers[at - 1];
+    }
+    int bits = Long.SIZE - Long.numberOfLeadingZeros(anyStep);
+    add(numbers.length).add(bits).add(numbers[0]);
+    for (int at = 1; at < numbers.length; ) {
+      long word = 0;
+      for (int used = 0; used + bits <= Long.SIZE && at < numbers.length; used += bits, at++) {
+        word |= (numbers[at] - numbers[at - 1]) << used;
+      }
+      add(word);
+    }
+    return this;
+  }
+
   Words addAll(long[] array) {
     for (long word : array) {
       add(word);
@@ -51,5 +72,18 @@ final class Words {
     long[] array = length == 0 ? NONE : new long[length];
     from.get(array);
     return array;
+  }
+
+  static long[] ascending(LongBuffer from) {
+    long[] numbers = new long[(int) from.get()];
+    int bits = (int) from.get();
+    numbers[0] = from.get();
+    for (int at = 1; at < numbers.length; ) {
+      long word = from.get();
+      for (int used = 0; used + bits <= Long.SIZE && at < numbers.length; used += bits, at++) {
+        numbers[at] = numbers[at - 1] + (word >>> used & -1L >>> -bits);
+      }
+    }
+    return numbers;
   }
 }

@@ -170,6 +170,11 @@ public final class Design implements Serializable {
     return grouped || byId || weighted || measured || isStated;
   }
 
+  /** Returns whether a row's key is the luck of its place, and so known before the row is read. */
+  public boolean isKeyedByPlace() {
+    return !hasKeys() && !replace;
+  }
+
   public boolean isTotal() {
     return size == Size.PROPORTIONAL || size == Size.EQUAL || size == Size.SHARED;
   }

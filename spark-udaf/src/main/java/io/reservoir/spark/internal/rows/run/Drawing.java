@@ -87,8 +87,12 @@ public final class Drawing {
     if (state != null) {
       return Optional.empty();
     } else if (!isOfGroups && Steady.is(input)) {
-      // Weights and amounts may take several rounds.
-      boolean keepsKeys = Steady.isReadByRow(input) || design.weighted || design.measured;
+      // Weights and amounts may take several rounds, and so does the check that ids are unique.
+      boolean keepsKeys =
+          Steady.isReadByRow(input)
+              || design.weighted
+              || design.measured
+              || (design.has(Choice.ID) && design.size != Design.Size.CONSTANT);
       state = cut(new FixedInput(spark, input), perBatch, keepsKeys, null);
     } else {
       StructType type = Objects.requireNonNull(planned).schema();

@@ -108,9 +108,9 @@ final class BatchSampling extends Steps<InternalRow> {
     for (int sample = 0; sample < streams.length; sample++) {
       long[] own = luck[sample];
       long gate = table.countAndGetGate(record, sample, rows - nulls(sample, rows));
-      for (int at = nextWithin(gate, own, from, from + rows);
+      for (int at = Luck.nextWithin(gate, own, from, from + rows);
           at < from + rows;
-          at = nextWithin(gate, own, at + 1, from + rows)) {
+          at = Luck.nextWithin(gate, own, at + 1, from + rows)) {
         if (!isNull(sample, row + at - from)) {
           offer(record, sample, own[at], row + at - from);
           gate = table.countAndGetGate(record, sample, 0);
@@ -119,14 +119,6 @@ final class BatchSampling extends Steps<InternalRow> {
     }
     count(record, rows);
     return rows;
-  }
-
-  private static int nextWithin(long gate, long[] luck, int from, int to) {
-    int at = from;
-    while (at < to && luck[at] > gate) {
-      at++;
-    }
-    return at;
   }
 
   private int takeGroups(int from, int rows) {

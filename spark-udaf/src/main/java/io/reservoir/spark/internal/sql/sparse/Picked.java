@@ -1,6 +1,7 @@
 package io.reservoir.spark.internal.sql.sparse;
 
 import io.reservoir.core.internal.KeyedReservoir;
+import io.reservoir.spark.internal.catalyst.Frames;
 import io.reservoir.spark.internal.catalyst.Scala;
 import io.reservoir.spark.internal.sql.aggregate.Sampler;
 import io.reservoir.spark.internal.sql.sparse.table.Unfit;
@@ -38,7 +39,7 @@ record Picked(@Nullable List<UnsafeRow> groups, Survey survey) implements Serial
     StructType type = layout.picked();
     Map<Integer, Sampler> samplers = layout.samplers();
     UnsafeProjection toKey =
-        UnsafeProjection.create(new StructType(Arrays.copyOf(type.fields(), layout.keys())));
+        Frames.copierOfFew(new StructType(Arrays.copyOf(type.fields(), layout.keys())));
     Map<UnsafeRow, Group> groups = new LinkedHashMap<>();
     long held = 0;
     while (rows.hasNext()) {
@@ -51,7 +52,7 @@ record Picked(@Nullable List<UnsafeRow> groups, Survey survey) implements Serial
         return new Picked(null, survey);
       }
     }
-    UnsafeProjection toUnsafe = UnsafeProjection.create(type);
+    UnsafeProjection toUnsafe = Frames.copierOfFew(type);
     List<UnsafeRow> merged = new ArrayList<>();
     for (Group group : groups.values()) {
       group.states.forEach(

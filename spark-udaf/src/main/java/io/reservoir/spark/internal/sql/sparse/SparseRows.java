@@ -6,6 +6,7 @@ import io.reservoir.spark.internal.sql.sparse.table.Unfit;
 import java.io.IOException;
 import java.io.Serializable;
 import java.util.ArrayList;
+import java.util.Collections;
 import java.util.Comparator;
 import java.util.Iterator;
 import java.util.List;
@@ -154,6 +155,9 @@ public final class SparseRows {
   private static Iterator<InternalRow> fetch(
       Share share, Sources sources, Errand.Counters read, List<Expression> result)
       throws IOException {
+    if (share.rows.isEmpty()) {
+      return Collections.emptyIterator();
+    }
     UnsafeProjection toResult = UnsafeProjection.create(Scala.seq(result));
     return Errand.run(share.errands, sources, read).stream()
         .sorted(Comparator.comparingInt(found -> found.need().entry()))
