@@ -4,6 +4,7 @@ import io.reservoir.spark.internal.sql.sparse.SparsePlanner;
 import java.nio.file.Path;
 import java.sql.DriverManager;
 import java.sql.SQLException;
+import java.time.Duration;
 import java.util.HashMap;
 import java.util.Locale;
 import java.util.Map;
@@ -20,6 +21,9 @@ public final class SparseBenchmark {
       "SELECT id, array_join(transform(sequence(1, 32), i -> sha2(concat(id, ' ', i), 256)), '') AS text FROM range(0, 500000, 1, 8)";
 
   private static final String ROWS = "SELECT reservoir_sample(struct(*), ";
+
+  /** A scan's one loop is compiled within seconds. Opening files and planning take far longer. */
+  private static final Duration WARM_UP = Duration.ofSeconds(30);
 
   private final Lab lab;
   private final int rounds;
@@ -113,7 +117,7 @@ public final class SparseBenchmark {
                 false),
         scan);
     Race.Work sparse = () -> bytes.put(true, run(query, true));
-    race.add("sparse", rounds, sparse, sparse);
+    race.add("sparse", rounds, () -> repeatFor(WARM_UP, sparse), sparse);
     String files = "read_parquet('" + lab.path(table).replace("'", "''") + "/*.parquet')";
     race.add("using", ofDuck.isEmpty() ? 0 : 1, () -> {}, () -> duck(ofDuck.formatted(files)));
 
@@ -131,6 +135,12 @@ public final class SparseBenchmark {
             read / (table.startsWith("ice.") ? sizeOf(table) : bytes.getOrDefault(false, 0L))),
         String.format(Locale.ROOT, "%,.0f", read / 1e6),
         race.ratio("using", "scan"));
+  }
+
+  private static void repeatFor(Duration time, Race.Work work) throws Exception {
+    for (long start = System.nanoTime(); System.nanoTime() - start < time.toNanos(); ) {
+      work.run();
+    }
   }
 
   private long sizeOf(String icebergTable) {

@@ -99,6 +99,7 @@ public final class FileOutput implements Destination {
   /** Writes each part into a subfolder of its name. All appear together. */
   public void write(Parts parts, Format usual) throws IOException {
     try (Staging staging = new Staging(target)) {
+      parts.checkFoldersDiffer(staging.folder(), hadoop);
       for (Parts some : parts.inLotsOf(Parts.IN_ONE_PASS)) {
         save(some.result(), some, usual, staging.folder());
       }

@@ -122,6 +122,8 @@ public record PartFiles(Dataset<Row> rows, String extension, Opener opener) {
             mostRecords,
             all.context().collectionAccumulator());
     Configuration own = new Configuration(hadoop);
+    own.set(
+        "fs.s3a.committer.staging.conflict-mode", "append"); // Keeps the parts of earlier passes.
     // The open files of a task share what one would buffer.
     own.setIfUnset(
         ParquetOutputFormat.BLOCK_SIZE,

@@ -12,6 +12,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.function.Consumer;
+import java.util.function.Function;
 import java.util.function.UnaryOperator;
 import org.apache.arrow.vector.ipc.ReadChannel;
 import org.apache.arrow.vector.ipc.WriteChannel;
@@ -21,6 +22,9 @@ import org.apache.arrow.vector.types.pojo.Field;
 import org.apache.arrow.vector.types.pojo.Schema;
 import org.apache.parquet.schema.MessageType;
 import org.apache.parquet.schema.Type;
+import org.apache.spark.sql.execution.datasources.parquet.ParquetToSparkSchemaConverter;
+import org.apache.spark.sql.execution.datasources.parquet.SparkToParquetSchemaConverter;
+import org.apache.spark.sql.internal.SQLConf;
 import org.apache.spark.sql.types.StructField;
 import org.apache.spark.sql.types.StructType;
 import org.jspecify.annotations.Nullable;
@@ -133,5 +137,16 @@ final class FooterMetadata {
     return MessageSerializer.deserializeSchema(
         new ReadChannel(
             Channels.newChannel(new ByteArrayInputStream(Base64.getDecoder().decode(text)))));
+  }
+
+  /** Other writers keep Spark's metadata when they change a column's type. */
+  static boolean stillHolds(
+      StructField stated, Type column, ParquetToSparkSchemaConverter converter) {
+    StructType one = new StructType().add(stated);
+    Function<MessageType, String> read =
+        type -> converter.convert(type).catalogString().replace("timestamp_ntz", "timestamp");
+    return one.existsRecursively(type -> type.typeName().equals("variant"))
+        || read.apply(new SparkToParquetSchemaConverter(SQLConf.get()).convert(one))
+            .equals(read.apply(new MessageType("one", column)));
   }
 }

@@ -357,7 +357,8 @@ public final class ParquetInput implements Input {
           stated.containsKey(name)
               && !raw.anyIn(column)
               && first.schema().containsField(name)
-              && first.schema().getType(name).equals(column);
+              && first.schema().getType(name).equals(column)
+              && FooterMetadata.stillHolds(stated.get(name), column, converter);
       columns.add(
           isStated
               ? stated.get(name)

@@ -98,7 +98,7 @@ final class Distinct implements Serializable {
   private boolean areUnique(Count rows, List<JavaRDD<?>> kept) {
     suspects = Suspects.among(rows, design).orElse(null);
     passes += suspects == null ? 1 : 2;
-    boolean areUnique = suspects != null && !haveRepeated(new Count(of(rows, 0), design, kept));
+    boolean areUnique = suspects != null && !haveRepeated(new Count(of(rows, 1), design, kept));
     suspects = null;
     return areUnique;
   }

@@ -108,7 +108,7 @@ final class Suspects implements Serializable {
               RadixSort.sort(
                   new LongArray(MemoryBlock.fromLongArray(prints)),
                   size,
-                  shift / Byte.SIZE,
+                  Math.min(6, shift / Byte.SIZE),
                   7,
                   false,
                   true);
@@ -133,14 +133,14 @@ final class Suspects implements Serializable {
     return out;
   }
 
-  /** Returns up to so many of the prints that have come more than once. */
+  /** Returns a print for each time that it has come again, up to so many. */
   private static long[] shared(Iterator<Tuple2<Long, long[]>> letters, int most) {
     Words all = new Words();
     letters.forEachRemaining(letter -> all.addAll(Words.ascending(LongBuffer.wrap(letter._2()))));
     long[] sorted = all.toArray();
     Arrays.sort(sorted);
     return IntStream.range(1, sorted.length)
-        .filter(at -> sorted[at] == sorted[at - 1] && (at == 1 || sorted[at] != sorted[at - 2]))
+        .filter(at -> sorted[at] == sorted[at - 1])
         .limit(most)
         .mapToLong(at -> sorted[at])
         .toArray();
