@@ -50,7 +50,7 @@ public final class Drawing {
   /**
    * What the first plan has left.
    *
-   * @param passes null for a sample of one pass that is not split
+   * @param passes null for a sample of one pass
    * @param names gives a group's hash and its keys as text, at least once for each
    * @param source the plan whose rows are held, if they are
    */
@@ -87,12 +87,13 @@ public final class Drawing {
     if (state != null) {
       return Optional.empty();
     } else if (!isOfGroups && Steady.is(input)) {
-      // Weights and amounts may take several rounds, and so does the check that ids are unique.
+      // Weights and amounts may take several rounds, and so do ids and units.
       boolean keepsKeys =
           Steady.isReadByRow(input)
               || design.weighted
               || design.measured
-              || (design.has(Choice.ID) && design.size != Design.Size.CONSTANT);
+              || design.has(Choice.UNIT)
+              || (design.byId && design.size != Design.Size.CONSTANT);
       state = cut(new FixedInput(spark, input), perBatch, keepsKeys, null);
     } else {
       StructType type = Objects.requireNonNull(planned).schema();
@@ -127,11 +128,7 @@ public final class Drawing {
   public JavaRDD<InternalRow> rows(Wanted wanted) {
     State made = Objects.requireNonNull(state);
     if (made.drawn != null) {
-      Marked drawn =
-          made.passes != null && wanted.needsParts()
-              ? withDeals(made, made.drawn, made.passes)
-              : made.drawn;
-      return Frames.rows(new Finish(design, roles, false).of(drawn, wanted));
+      return Frames.rows(new Finish(design, roles, false).of(made.drawn, wanted));
     }
     Passes passes = Objects.requireNonNull(made.passes);
     List<Attribute> all = made.input.columns();
@@ -212,35 +209,20 @@ public final class Drawing {
             .select(SparkLine.column(ValueLuck.of(design.groupSeed(), keys)), checked));
   }
 
-  /** The drawn rows know their ranks, so a split needs only to count them. */
   private State takeApart(Dataset<Row> groups, JavaRDD<InternalRow> held, SparkPlan source) {
     OnePass onePass = new OnePass(design, roles);
-    Marked drawn = onePass.marked(groups);
-    Supplier<Dataset<Row>> names =
-        () -> Frames.project(groups, OnePass.names(Frames.columns(groups)));
-    if (!design.has(Choice.SPLIT)) {
-      return new State(fixed(groups), null, drawn, () -> onePass.figures(held), names, source);
-    }
-    Dataset<Row> rows =
-        Frames.of(groups.sparkSession(), Frames.rows(drawn.rows()), drawn.rows().schema());
-    Passes.Keys keys =
-        Passes.Keys.ofGroup(new Marked(rows, drawn.width(), drawn.marks()).attribute(Mark.GROUP));
-    FixedInput input = fixed(rows);
+    Marked drawn =
+        onePass.marked(
+            design.has(Choice.SPLIT)
+                ? Deals.beside(held, groups.schema(), design, groups.sparkSession())
+                : groups);
     return new State(
-        input,
-        new Passes(input, keys, design.splitOfDrawn(), false, false, null),
+        fixed(groups),
+        null,
         drawn,
         () -> onePass.figures(held),
-        names,
+        () -> Frames.project(groups, OnePass.names(Frames.columns(groups))),
         source);
-  }
-
-  private static Marked withDeals(State made, Marked drawn, Passes passes) {
-    List<Mark> deal = List.of(Mark.DEAL);
-    return Marked.of(
-        labelled(made, passes, made.input.columns(), deal, false),
-        drawn.width(),
-        Scala.concat(drawn.marks(), deal));
   }
 
   private static Dataset<Row> labelled(

@@ -2,6 +2,7 @@ package io.reservoir.spark.internal.rows.run;
 
 import io.reservoir.spark.internal.catalyst.Frames;
 import io.reservoir.spark.internal.catalyst.Scala;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
 import java.util.function.UnaryOperator;
@@ -28,10 +29,11 @@ record Marked(Dataset<Row> rows, int width, List<Mark> marks) {
   }
 
   static Marked select(Dataset<Row> rows, List<Column> own, Map<Mark, Column> marks) {
-    return of(
-        rows.select(Scala.concat(own, List.copyOf(marks.values())).toArray(Column[]::new)),
-        own.size(),
-        List.copyOf(marks.keySet()));
+    List<Column> named = new ArrayList<>();
+    own.forEach(column -> named.add(column.as(name(named.size()))));
+    marks.forEach((mark, column) -> named.add(column.as(mark.name())));
+    return new Marked(
+        rows.select(named.toArray(Column[]::new)), own.size(), List.copyOf(marks.keySet()));
   }
 
   List<Column> own() {

@@ -38,6 +38,7 @@ public final class OnePass {
   private static final int GROUP = 1;
   private static final int INPUT_ROWS = 2;
   private static final int NAME = 3;
+  private static final int DEAL = 4;
 
   private final Design design;
   private final Roles roles;
@@ -76,11 +77,22 @@ public final class OnePass {
         });
   }
 
-  /** Takes the rows of {@link #groups} apart. */
+  static long hashOf(InternalRow group) {
+    return group.getLong(GROUP);
+  }
+
+  static int drawnOf(InternalRow group) {
+    return group.getArray(SAMPLE).numElements();
+  }
+
+  /** Takes the rows of {@link #groups} apart, which for a split have their {@link Deals}. */
   Marked marked(Dataset<Row> groups) {
     List<Column> own = Frames.columns(groups).stream().map(SparkLine::column).toList();
     Dataset<Row> items =
-        groups.select(functions.posexplode(own.get(SAMPLE)), own.get(GROUP), own.get(INPUT_ROWS));
+        groups.select(
+            Scala.concat(
+                    List.of(functions.posexplode(own.get(SAMPLE))), own.subList(GROUP, own.size()))
+                .toArray(Column[]::new));
     Attribute item = Frames.columns(items).get(1);
     Expression record =
         design.isInInputOrder() ? new GetStructField(item, 0, Option.empty()) : item;
@@ -96,6 +108,9 @@ public final class OnePass {
         design.replace
             ? k.multiply(lit(1.0).divide(own.get(INPUT_ROWS)))
             : functions.least(k.divide(own.get(INPUT_ROWS)), lit(1.0)));
+    if (design.has(Choice.SPLIT)) {
+      marks.put(Mark.DEAL, own.get(DEAL));
+    }
     if (design.isInInputOrder()) {
       marks.put(Mark.PLACE, SparkLine.column(new GetStructField(item, 1, Option.empty())));
     }
@@ -114,7 +129,7 @@ public final class OnePass {
             .filter(group -> group.getLong(INPUT_ROWS) > 0)
             .map(
                 group -> {
-                  long drawn = group.getArray(SAMPLE).numElements();
+                  long drawn = drawnOf(group);
                   long rows = group.getLong(INPUT_ROWS);
                   BigDecimal size = BigDecimal.valueOf(knowsSize || drawn == k ? rows : drawn);
                   return Figures.of(

@@ -16,6 +16,7 @@ import io.reservoir.spark.internal.sql.value.ValueLuck;
 import java.util.ArrayList;
 import java.util.Iterator;
 import java.util.List;
+import java.util.concurrent.atomic.AtomicInteger;
 import java.util.stream.Stream;
 import org.apache.spark.api.java.JavaRDD;
 import org.apache.spark.sql.catalyst.InternalRow;
@@ -42,35 +43,29 @@ final class Passes {
   private final Design design;
 
   private final List<Alias> keys;
+  private final AtomicInteger labels = new AtomicInteger();
 
   /** The arguments of a {@link Visitor}, as expressions of the input's columns. */
   record Keys(Expression group, Expression id, Expression weight, Expression stated) {
-    static Keys ofGroup(Expression group) {
-      return new Keys(group, number(0), new Literal(1.0, DataTypes.DoubleType), number(0));
-    }
-
     static Keys of(Design design, Roles roles, List<Attribute> input) {
-      Keys plain =
-          ofGroup(
-              design.grouped
-                  ? ValueLuck.of(design.groupSeed(), roles.of(Choice.BY, input))
-                  : number(design.onlyGroup));
       return new Keys(
-          plain.group,
+          design.grouped
+              ? ValueLuck.of(design.groupSeed(), roles.of(Choice.BY, input))
+              : number(design.onlyGroup),
           roles
               .one(Choice.ID, input)
               .<Expression>map(id -> ValueLuck.ofId(Design.FUNCTION, design.seed, id))
-              .orElse(plain.id),
+              .orElse(number(0)),
           roles
               .one(Choice.WEIGHT, input)
               .or(() -> roles.one(Choice.MEASURE, input))
               .map(weight -> orElse(weight, new Literal(0.0, DataTypes.DoubleType)))
-              .orElse(plain.weight),
+              .orElse(new Literal(1.0, DataTypes.DoubleType)),
           roles
               .one(Choice.K, input)
               .or(() -> roles.one(Choice.FRACTION, input))
               .<Expression>map(size -> size)
-              .orElse(plain.stated));
+              .orElse(number(0)));
     }
 
     private static Expression number(long value) {
@@ -140,7 +135,7 @@ final class Passes {
             keys.stream().map(Alias::toAttribute).toList(),
             marks.stream().map(mark -> mark.type).toList(),
             hasRest ? (double) cutting.figures.rows() : cutting.figures.drawnRows(),
-            cutting.passes + 1),
+            cutting.passes + labels.incrementAndGet()),
         (rows, own) -> label(rows, own, marks, parts, moves),
         outcome,
         input.spark.sparkContext());
