@@ -51,6 +51,11 @@
           <version>1.12.0</version>
         </dependency>
         <dependency>
+          <groupId>org.apache.iceberg</groupId>
+          <artifactId>iceberg-aws-bundle</artifactId>
+          <version>1.12.0</version>
+        </dependency>
+        <dependency>
           <groupId>org.apache.spark</groupId>
           <artifactId>spark-hive_2.13</artifactId>
           <version>${spark}</version>
