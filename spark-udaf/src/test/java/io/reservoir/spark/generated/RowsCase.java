@@ -45,7 +45,7 @@ final class RowsCase implements Case {
             "fraction",
             "share",
             "rates");
-    k = choose.of(List.of(0, 1, 4, 4, 30, 500));
+    int any = choose.of(List.of(0, 1, 4, 4, 30, 500));
     option =
         size.equals("typed")
             ? ""
@@ -64,6 +64,7 @@ final class RowsCase implements Case {
                 "upsample",
                 "measure",
                 "everyPart");
+    k = option.equals("probability") ? Math.max(1, any) : any; // Else it is refused.
     filter = choose.of("true", "true", "id >= -1 AND id < 9999");
     before = choose.of("", "", "", "restless", "cached", "chained");
     after = choose.of("", "", "", "cached", "twice");

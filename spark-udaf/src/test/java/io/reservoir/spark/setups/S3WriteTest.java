@@ -119,6 +119,32 @@ class S3WriteTest {
         .isEqualTo(committer.equals("magic"));
   }
 
+  @ParameterizedTest
+  @CsvSource({"file", "magic"})
+  void partitionsAndPartsOfSeveralPassesAreAllPublished(String committer) throws IOException {
+    useCommitter(committer);
+    java.nio.file.Path input =
+        Run.file(temporaryFolder().resolve("in.csv"), "g,v\n" + "a b,1\nc/d,2\n".repeat(4));
+    String out = committer + "-partitions";
+    Run.of(
+            "sample",
+            input,
+            "--by",
+            "g",
+            "--split",
+            "w=1,x=1,y=1,z=1",
+            "--partition-by",
+            "g",
+            "--output",
+            path(out))
+        .lines();
+    for (String part : List.of("w", "x", "y", "z")) {
+      assertThat(spark().read().option("header", true).csv(path(out + "/" + part)).collectAsList())
+          .map(row -> row.mkString(","))
+          .containsExactlyInAnyOrder("1,a b", "2,c/d");
+    }
+  }
+
   @Test
   void aFileAndAFolderDoNotReplaceEachOther() throws IOException {
     put("kinds/folder.csv/x", "1");

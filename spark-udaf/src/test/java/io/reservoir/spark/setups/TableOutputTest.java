@@ -50,6 +50,11 @@ class TableOutputTest {
         .failed(
             "id is decimal(1,1) in the result, but bigint in the table; the result lacks g; the table lacks other");
     Run.of("sample", table, "-k", 1, to, "--overwrite").failed("the input");
+    String failsLate =
+        "SELECT IF(id < 7, id, raise_error('the last row')) AS id, 'z' AS g FROM range(0, 8, 1, 4)";
+    for (String mode : List.of("--append", "--overwrite")) {
+      Run.of("sql", failsLate, to, mode).failed("the last row");
+    }
     assertThat(summary.get()).isEqualTo("9 37 a/ %0 b");
 
     Run.of("sql", "SELECT 1L AS id, 'c' AS g", to, "--overwrite").lines();

@@ -145,8 +145,17 @@ final class FooterMetadata {
     StructType one = new StructType().add(stated);
     Function<MessageType, String> read =
         type -> converter.convert(type).catalogString().replace("timestamp_ntz", "timestamp");
-    return one.existsRecursively(type -> type.typeName().equals("variant"))
-        || read.apply(new SparkToParquetSchemaConverter(SQLConf.get()).convert(one))
-            .equals(read.apply(new MessageType("one", column)));
+    String own;
+    try {
+      own = read.apply(new MessageType("one", column));
+    } catch (Exception knownOnlyByItsMetadata) {
+      return true;
+    }
+    try {
+      return one.existsRecursively(type -> type.typeName().equals("variant"))
+          || read.apply(new SparkToParquetSchemaConverter(SQLConf.get()).convert(one)).equals(own);
+    } catch (Exception ofANewerSpark) {
+      return false;
+    }
   }
 }

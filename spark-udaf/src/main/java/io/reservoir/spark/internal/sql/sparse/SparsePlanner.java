@@ -5,6 +5,7 @@ import io.reservoir.spark.internal.catalyst.Trees;
 import io.reservoir.spark.internal.sql.aggregate.SampleSpec;
 import io.reservoir.spark.internal.sql.fastpath.PartialSampleExec;
 import io.reservoir.spark.internal.sql.fastpath.SampleCall;
+import io.reservoir.spark.internal.sql.plan.OrderMattersExec;
 import io.reservoir.spark.internal.sql.sparse.table.Unfit;
 import java.util.ArrayList;
 import java.util.List;
@@ -18,8 +19,9 @@ import org.apache.spark.sql.catalyst.expressions.IsNotNull;
 import org.apache.spark.sql.catalyst.expressions.NamedExpression;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.catalyst.plans.logical.Project;
+import org.apache.spark.sql.execution.PlanLater;
+import org.apache.spark.sql.execution.ProjectExec;
 import org.apache.spark.sql.execution.SparkPlan;
-import org.apache.spark.sql.execution.aggregate.BaseAggregateExec;
 import org.apache.spark.sql.types.DataTypes;
 
 /** Gives a partial step over a table a pick and a fetch, where they can give its very rows. */
@@ -53,9 +55,15 @@ public final class SparsePlanner {
       List<Alias> numbering,
       Function<LogicalPlan, SparkPlan> planRows) {
     try {
-      // Only the step that reads the rows can pick among them.
+      // A pick reads the input itself. It would miss what Spark has put between, such as the
+      // merging of sessions.
       Unfit.when(
-          scan.child().exists(BaseAggregateExec.class::isInstance),
+          scan.child()
+              .exists(
+                  node ->
+                      !(node instanceof ProjectExec
+                          || node instanceof PlanLater
+                          || node instanceof OrderMattersExec)),
           "the query has a DISTINCT aggregate");
       return new SparsePlanner(new Route(input)).plan(scan, numbering, planRows);
     } catch (Unfit why) {

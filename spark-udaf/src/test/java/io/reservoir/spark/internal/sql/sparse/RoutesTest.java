@@ -63,6 +63,7 @@ class RoutesTest {
       SELECT reservoir_sample(s, 3, 1, id => id % 99) FROM T                 | an id has several rows
       SELECT reservoir_sample(w, 3, 1, weight => 1) FROM T                   | the sampled column may have a NULL in
       SELECT reservoir_sample(s, 3, 1) FROM (SELECT * FROM T LIMIT 0 + 9999) | the sample is not of a table, but of a step GlobalLimit
+      SELECT reservoir_sample(s, 3, 1), count(DISTINCT g) FROM T GROUP BY even, session_window(timestamp_seconds(id), '9 seconds') | the query has a DISTINCT aggregate
       """)
   void aScanSaysWhy(String query, String reason) {
     assertThat(Sparsely.plan(of(query))).contains("scans, as " + reason);
