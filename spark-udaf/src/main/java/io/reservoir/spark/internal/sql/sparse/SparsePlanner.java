@@ -2,10 +2,10 @@ package io.reservoir.spark.internal.sql.sparse;
 
 import io.reservoir.spark.internal.catalyst.Scala;
 import io.reservoir.spark.internal.catalyst.Trees;
+import io.reservoir.spark.internal.catalyst.UnaryExec;
 import io.reservoir.spark.internal.sql.aggregate.SampleSpec;
 import io.reservoir.spark.internal.sql.fastpath.PartialSampleExec;
 import io.reservoir.spark.internal.sql.fastpath.SampleCall;
-import io.reservoir.spark.internal.sql.plan.OrderMattersExec;
 import io.reservoir.spark.internal.sql.sparse.table.Unfit;
 import java.util.ArrayList;
 import java.util.List;
@@ -63,7 +63,7 @@ public final class SparsePlanner {
                   node ->
                       !(node instanceof ProjectExec
                           || node instanceof PlanLater
-                          || node instanceof OrderMattersExec)),
+                          || node instanceof UnaryExec)),
           "the query has a DISTINCT aggregate");
       return new SparsePlanner(new Route(input)).plan(scan, numbering, planRows);
     } catch (Unfit why) {
