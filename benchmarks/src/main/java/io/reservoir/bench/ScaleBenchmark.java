@@ -4,11 +4,13 @@ import io.reservoir.spark.RowSampler;
 import java.nio.file.Path;
 import java.util.Arrays;
 import java.util.Collections;
+import java.util.Comparator;
 import java.util.List;
 import java.util.Locale;
 import java.util.Map;
 import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.function.Supplier;
+import java.util.regex.Pattern;
 import org.apache.spark.scheduler.SparkListener;
 import org.apache.spark.scheduler.SparkListenerStageCompleted;
 import org.apache.spark.scheduler.StageInfo;
@@ -18,14 +20,17 @@ import org.apache.spark.sql.functions;
 
 /**
  * Growth in rows, groups, sample size and partitions, in a small heap. Arguments: the data folder,
- * and the generator's file of lineitem.
+ * the generator's file of lineitem, and a pattern for the queries.
  */
 public final class ScaleBenchmark {
   private final Lab lab;
   private final List<StageInfo> stages = new CopyOnWriteArrayList<>();
 
-  private ScaleBenchmark(Lab lab) {
+  private final Pattern only;
+
+  private ScaleBenchmark(Lab lab, String only) {
     this.lab = lab;
+    this.only = Pattern.compile(only);
     lab.spark
         .sparkContext()
         .addSparkListener(
@@ -38,9 +43,11 @@ public final class ScaleBenchmark {
   }
 
   public static void main(String[] arguments) throws Exception {
-    ScaleBenchmark benchmark = new ScaleBenchmark(new Lab(Path.of(arguments[0])));
+    ScaleBenchmark benchmark = new ScaleBenchmark(new Lab(Path.of(arguments[0])), arguments[2]);
     benchmark.lab.tenfold("lineitem", () -> benchmark.lab.spark.read().parquet(arguments[1]));
-    benchmark.growth();
+    if (benchmark.only.matcher("ten times the rows").find()) {
+      benchmark.growth();
+    }
     benchmark.extremes();
     benchmark.lab.spark.stop();
   }
@@ -67,7 +74,11 @@ public final class ScaleBenchmark {
         "Shuffle bytes",
         "For each group, k and partition");
     for (String table : List.of("events", "tenfold")) {
-      StageInfo scan = stagesOf(() -> lab.run(shape.select(shape.sample(""), table))).get(0);
+      StageInfo scan =
+          Collections.max(
+              stagesOf(() -> lab.run(shape.select(shape.sample(""), table))),
+              Comparator.comparingLong(
+                  stage -> stage.taskMetrics().shuffleWriteMetrics().bytesWritten()));
       long bytes = scan.taskMetrics().shuffleWriteMetrics().bytesWritten();
       Race.row(
           table.equals("events") ? "20 million" : "200 million",
@@ -124,6 +135,9 @@ public final class ScaleBenchmark {
   }
 
   private void once(String name, Supplier<Dataset<Row>> query) throws Exception {
+    if (!only.matcher(name).find()) {
+      return;
+    }
     long[] rows = {0};
     long start = System.nanoTime();
     List<StageInfo> all = stagesOf(() -> rows[0] = query.get().queryExecution().toRdd().count());

@@ -51,7 +51,7 @@ final class Count {
     this.design = design;
     results =
         keys.mapPartitions(batches -> count(batches, design))
-            .persist(StorageLevel.MEMORY_AND_DISK_SER());
+            .persist(StorageLevel.DISK_ONLY()); // With many groups, Allot needs the heap.
     kept.add(results);
     partitions =
         results.filter(result -> result[0] != TALLIES).collect().stream()

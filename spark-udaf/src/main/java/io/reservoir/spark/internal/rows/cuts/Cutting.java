@@ -13,6 +13,7 @@ import java.util.function.LongFunction;
 import org.apache.spark.api.java.JavaRDD;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.internal.SQLConf;
+import org.apache.spark.storage.StorageLevel;
 import org.jspecify.annotations.Nullable;
 import scala.Tuple2;
 
@@ -102,6 +103,9 @@ public final class Cutting {
               Math.max(1, partitions.size()),
               design,
               (group, to) -> Cuts.write(group, design, to));
+      if (shards > 1) { // Else their sort would hold its memory while a task reads whole rows.
+        cuts.setName("The cuts of a row sample").persist(StorageLevel.DISK_ONLY());
+      }
     } finally {
       kept.forEach(done -> done.unpersist(false));
     }
