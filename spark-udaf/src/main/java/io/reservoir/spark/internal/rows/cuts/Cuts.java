@@ -2,6 +2,7 @@ package io.reservoir.spark.internal.rows.cuts;
 
 import io.reservoir.core.internal.Keys;
 import io.reservoir.spark.internal.rows.request.Design;
+import java.nio.ByteBuffer;
 import java.nio.LongBuffer;
 import java.util.Arrays;
 
@@ -31,6 +32,8 @@ final class Cuts {
 
   /** The stretches that are drawn. */
   private final int drawn;
+
+  private byte[] deal = {};
 
   Cuts(LongBuffer from) {
     group = from.get();
@@ -64,6 +67,15 @@ final class Cuts {
       part++;
     }
     return part;
+  }
+
+  byte[] deal() {
+    if (deal.length == 0) {
+      ByteBuffer bytes = ByteBuffer.allocate(Long.BYTES * (1 + ends.length));
+      bytes.asLongBuffer().put(scatter).put(ends);
+      deal = bytes.array();
+    }
+    return deal;
   }
 
   int stretchOf(long key) {

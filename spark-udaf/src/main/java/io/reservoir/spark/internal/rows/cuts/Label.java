@@ -7,7 +7,7 @@ import io.reservoir.core.internal.Luck;
 import io.reservoir.spark.internal.rows.request.Choice;
 import io.reservoir.spark.internal.rows.request.Design;
 import java.nio.ByteBuffer;
-import java.nio.LongBuffer;
+import java.util.Arrays;
 import java.util.Iterator;
 import java.util.Objects;
 import org.apache.spark.unsafe.types.UTF8String;
@@ -154,17 +154,15 @@ public final class Label implements Visitor {
 
   /** Returns what {@link #partAt} needs of the row's group. */
   public byte[] deal() {
-    ByteBuffer bytes = ByteBuffer.allocate(Long.BYTES * (1 + cuts().ends.length));
-    bytes.asLongBuffer().put(cuts().scatter).put(cuts().ends);
-    return bytes.array();
+    return cuts().deal();
   }
 
   /** Returns the number of the part of a row whose rank is known. */
   public static int partAt(long rank, byte[] deal, boolean scatters) {
-    LongBuffer from = ByteBuffer.wrap(deal).asLongBuffer();
-    long luck = from.get();
-    long[] ends = new long[from.remaining()];
-    from.get(ends);
+    ByteBuffer from = ByteBuffer.wrap(deal);
+    long luck = from.getLong();
+    long[] ends = new long[from.remaining() / Long.BYTES];
+    Arrays.setAll(ends, part -> from.getLong());
     long size = ends[ends.length - 1];
     return Cuts.partAt(scatters && rank < size ? Allocation.scatter(rank, size, luck) : rank, ends);
   }
