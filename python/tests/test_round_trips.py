@@ -212,15 +212,15 @@ def test_each_row_keeps_its_label_of_a_range_index(job, tmp_path, indexes):
 
 @pytest.mark.parametrize("kind", ["float32", "int32", "string"])
 def test_a_stale_type_in_sparks_metadata_is_not_believed(job, tmp_path, kind):
-    field = {"name": "x", "type": "double", "nullable": True, "metadata": {}}
+    field = {"name": "n", "type": "double", "nullable": True, "metadata": {}}
     stale = json.dumps({"type": "struct", "fields": [field]})
     column = pa.array([3]).cast(kind)
     source = tmp_path / "in.parquet"
     pq.write_table(
-        pa.table({"x": column}, metadata={"org.apache.spark.sql.parquet.row.metadata": stale}),
+        pa.table({"n": column}, metadata={"org.apache.spark.sql.parquet.row.metadata": stale}),
         source,
     )
-    assert sampled(job, source)["x"].combine_chunks().equals(column)
+    assert sampled(job, source)["n"].combine_chunks().equals(column)
 
 
 def test_nanoseconds_of_int96_are_never_cut(job, tmp_path):
