@@ -6,7 +6,6 @@ import io.reservoir.spark.internal.job.files.Format;
 import java.io.IOException;
 import java.io.InputStream;
 import java.util.Arrays;
-import java.util.List;
 import org.apache.spark.unsafe.types.UTF8String;
 import org.jspecify.annotations.Nullable;
 
@@ -27,16 +26,14 @@ abstract class CsvFields extends Records {
   private static final byte QUOTED = 1;
   private static final byte ESCAPED = 2;
 
+  private static final int[] NO_GAPS = {};
+
   final TextOptions options;
   private final byte[] separator;
   private final byte[] quote;
   private final byte[] escape;
   private final boolean skipsSpaces;
 
-  /** The bytes that may end a field, outside quotes and inside. */
-  private final boolean[] stopsPlain = new boolean[256];
-
-  private final boolean[] stopsQuoted = new boolean[256];
   private int[] bounds = new int[32];
   private byte[] kinds = new byte[16];
   private boolean inQuotes;
@@ -53,21 +50,26 @@ abstract class CsvFields extends Records {
     quote = encoded(options.quote());
     escape = encoded(options.escape() == options.quote() ? TextOptions.NONE : options.escape());
     skipsSpaces = !between.startsWith(" ");
-    for (boolean[] stops : List.of(stopsPlain, stopsQuoted)) {
-      Arrays.fill(stops, 0x80, 0x100, true);
-      stops[0] = stops['\n'] = stops['\r'] = true;
-    }
-    stopsPlain[separator[0] & 0xff] =
-        stopsQuoted[quote[0] & 0xff] = stopsQuoted[escape[0] & 0xff] = true;
   }
 
-  /** Finds the fields of the record at a position, and returns where its line ends. */
+  /** Finds all fields of the record at a position, and returns where its line ends. */
   final int split(int from) throws IOException {
+    return split(from, NO_GAPS);
+  }
+
+  /**
+   * The same, but some fields are only checked and counted.
+   *
+   * @param gaps for each of the first fields, how many from it on need not be found
+   */
+  final int split(int from, int[] gaps) throws IOException {
     byte[] window = bytes;
-    boolean[] stops = stopsPlain;
     count = 0;
     breaks = 0;
     for (int i = from; ; i += separator.length) {
+      if (count < gaps.length && gaps[count] > 0 && separator.length == 1) {
+        i = pastPlainFields(i, gaps[count]);
+      }
       int first = i;
       while (window[i] == ' ' && skipsSpaces) {
         i++;
@@ -76,9 +78,7 @@ abstract class CsvFields extends Records {
         i = quoted(i + quote.length);
       } else {
         while (true) {
-          while (!stops[window[i] & 0xff]) {
-            i++;
-          }
+          i = ByteWords.next(window, i, separator[0], 0);
           if (is(separator, i) || endsLine(i)) {
             break;
           }
@@ -90,6 +90,31 @@ abstract class CsvFields extends Records {
         return i;
       }
     }
+  }
+
+  /**
+   * Counts up to so many fields that are ASCII without quotes, and returns where the next starts.
+   */
+  private int pastPlainFields(int from, int most) {
+    int next = from;
+    int left = most;
+    long stops = 0;
+    for (int i = from; stops == 0 && left > 0; i += Long.BYTES) {
+      long word = ByteWords.at(bytes, i);
+      long ends = ByteWords.equalTo(word, separator[0]);
+      stops =
+          (ByteWords.unusual(word) & ~ends)
+              | ByteWords.equalTo(word, quote[0])
+              | ByteWords.equalTo(word, 0);
+      ends &= (stops - 1) & ~stops;
+      while (Long.bitCount(ends) > left) {
+        ends ^= Long.highestOneBit(ends);
+      }
+      left -= Long.bitCount(ends);
+      next = ends == 0 ? next : i + Long.BYTES - (Long.numberOfLeadingZeros(ends) >>> 3);
+    }
+    count += most - left;
+    return next;
   }
 
   /** Returns a field of the latest split. */
@@ -112,17 +137,12 @@ abstract class CsvFields extends Records {
     return UTF8String.fromBytes(value, 0, length);
   }
 
-  /** Returns whether the latest split has only separators and spaces. */
-  final boolean isBlank() {
-    for (int i = 0; i < count; i++) {
-      int from = bounds[2 * i];
-      int to = bounds[2 * i + 1];
-      if (kinds[i] != PLAIN
-          || (from < to && (bytes[from] > ' ' || !text(from, to).toString().isBlank()))) {
-        return false;
-      }
-    }
-    return true;
+  /** Returns whether a field of the latest split has only spaces. */
+  final boolean isBlank(int number) {
+    int from = bounds[2 * number];
+    int to = bounds[2 * number + 1];
+    return kinds[number] == PLAIN
+        && (from == to || (bytes[from] <= ' ' && text(from, to).toString().isBlank()));
   }
 
   @Override
@@ -132,14 +152,12 @@ abstract class CsvFields extends Records {
 
   private int quoted(int first) throws IOException {
     byte[] window = bytes;
-    boolean[] stops = stopsQuoted;
+
     byte kind = QUOTED;
     int i = first;
     inQuotes = true;
     while (true) {
-      while (!stops[window[i] & 0xff]) {
-        i++;
-      }
+      i = ByteWords.next(window, i, quote[0], escape[0]);
       require(i + LOOKAHEAD / 2);
       if (i == limit) {
         throw misquoted(UNCLOSED, first, i);
@@ -199,7 +217,7 @@ abstract class CsvFields extends Records {
   }
 
   private void add(int from, int to, byte kind) throws Malformed {
-    if (count == kinds.length) {
+    if (count >= kinds.length) {
       if (count == MOST_FIELDS) {
         throw new Malformed("a row has more than 100,000 fields, which is the limit");
       }

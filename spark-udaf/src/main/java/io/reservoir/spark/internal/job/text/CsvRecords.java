@@ -7,6 +7,7 @@ import java.io.IOException;
 import java.io.InputStream;
 import java.io.UncheckedIOException;
 import java.util.Arrays;
+import java.util.BitSet;
 import java.util.stream.IntStream;
 import org.apache.spark.unsafe.types.UTF8String;
 import org.jspecify.annotations.Nullable;
@@ -26,6 +27,7 @@ final class CsvRecords extends CsvFields {
   private int width;
   private int[] fieldOfColumn = {};
   private int[] fieldOfWanted = {};
+  private int[] gaps = {};
   private boolean keepsLines;
 
   /** Creates records of any width, after some lines. */
@@ -48,6 +50,11 @@ final class CsvRecords extends CsvFields {
     width = fields.length;
     fieldOfColumn = fields;
     fieldOfWanted = Arrays.stream(wanted).map(column -> fields[column]).toArray();
+    BitSet needed = new BitSet();
+    Arrays.stream(fieldOfWanted).filter(field -> field >= 0).forEach(needed::set);
+    needed.set(0); // Which shows of most rows that they are not blank.
+    needed.set(Math.max(0, width - 1));
+    gaps = IntStream.range(0, width).map(field -> needed.nextSetBit(field) - field).toArray();
     keepsLines =
         options.format() == Format.TSV
             && hasTabs
@@ -60,9 +67,13 @@ final class CsvRecords extends CsvFields {
     while (at < limit) {
       require(at + comment.length - 1);
       boolean isComment = comment.length > 0 && is(comment, at);
-      int lineEnd = isComment ? endOfLine(at) : split(at);
+      int lineEnd = isComment ? endOfLine(at) : split(at, gaps);
       int next = pastLineEnd(lineEnd);
-      boolean isRow = !isComment && !isBlank();
+      boolean isRow = !isComment;
+      if (isRow && (count != width || isBlank(0))) {
+        split(at);
+        isRow = !IntStream.range(0, count).allMatch(this::isBlank);
+      }
       if (isRow && headerIsAhead) {
         isRow = headerIsAhead = false;
       } else if (isRow) {

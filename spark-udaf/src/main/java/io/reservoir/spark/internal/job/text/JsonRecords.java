@@ -1,11 +1,8 @@
 package io.reservoir.spark.internal.job.text;
 
-import static java.nio.charset.StandardCharsets.UTF_8;
-
 import java.io.IOException;
 import java.io.InputStream;
 import java.util.Arrays;
-import java.util.BitSet;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
@@ -22,9 +19,16 @@ import org.jspecify.annotations.Nullable;
  */
 final class JsonRecords extends JsonSyntax {
   private static final byte[] NO_TAIL = {};
+  private static final int PLACES = 256;
 
   private final Map<UTF8String, Integer> columns = new HashMap<>();
-  private final BitSet nameLengths = new BitSet();
+
+  /** Records mostly have their fields in one order, so each place remembers its name and column. */
+  private final byte[][] nameAt = new byte[PLACES][0];
+
+  private final int[] columnAt = new int[PLACES];
+  private int place;
+
   private final Set<String> guessed = new TreeSet<>(String.CASE_INSENSITIVE_ORDER);
   private final int[] bounds;
   private final boolean dropsBrokenLines;
@@ -51,7 +55,6 @@ final class JsonRecords extends JsonSyntax {
     this.dropsBrokenLines = dropsBrokenLines;
     for (String name : wanted) {
       columns.put(UTF8String.fromString(name), columns.size());
-      nameLengths.set(name.getBytes(UTF_8).length);
     }
     guessed.addAll(isGuess ? wanted : List.of());
     bounds = new int[2 * wanted.size()];
@@ -115,6 +118,7 @@ final class JsonRecords extends JsonSyntax {
 
   private void takeObject(int first) throws IOException {
     Arrays.fill(bounds, 0);
+    place = 0;
     int past = pastObject(first);
     Integer whole =
         bytes[first] == '[' ? columns.get(UTF8String.fromString(JsonValues.OF_AN_ARRAY)) : null;
@@ -172,22 +176,20 @@ final class JsonRecords extends JsonSyntax {
     if (bounds.length == 0) {
       return;
     }
-    boolean isEscaped = false;
-    for (int i = nameStart; i < nameEnd; i++) {
-      isEscaped |= bytes[i] == '\\';
-    }
-    if (!isEscaped && !nameLengths.get(nameEnd - nameStart - 2)) {
-      return;
-    }
-    UTF8String name = JsonValues.unquoted(text(nameStart, nameEnd));
-    Integer column = columns.get(name);
-    if (column == null) {
-      if (!guessed.isEmpty() && guessed.contains(name.toString())) {
+    place = (place + 1) % PLACES;
+    if (!ByteWords.equal(bytes, nameStart, nameEnd, nameAt[place])) {
+      UTF8String name = JsonValues.unquoted(text(nameStart, nameEnd));
+      columnAt[place] = columns.getOrDefault(name, -1);
+      nameAt[place] = Arrays.copyOfRange(bytes, nameStart, nameEnd);
+      if (columnAt[place] < 0 && guessed.contains(name.toString())) {
         throw JsonValues.surprise();
       }
-    } else if (bounds[2 * column] != 0) {
-      throw new Malformed("an object has the field '" + name + "' twice");
-    } else {
+    }
+    int column = columnAt[place];
+    if (column >= 0 && bounds[2 * column] != 0) {
+      throw new Malformed(
+          "an object has the field '" + JsonValues.unquoted(text(nameStart, nameEnd)) + "' twice");
+    } else if (column >= 0) {
       bounds[2 * column] = valueStart;
       bounds[2 * column + 1] = valueEnd;
     }
@@ -201,10 +203,7 @@ final class JsonRecords extends JsonSyntax {
   /** An object that is spread over lines loses the spaces between its tokens, to fit on one. */
   @Override
   byte[] pack(int from, int to, Packed packed) {
-    boolean isSpread = false;
-    for (int i = from; i < to - 1; i++) {
-      isSpread |= bytes[i] == '\n' || bytes[i] == '\r';
-    }
+    boolean isSpread = nextLineEnd(from, to) < to - 1;
     UTF8String record = isSpread ? JsonValues.compact(text(from, to)) : text(from, to);
     return packed.of(only -> record, NO_TAIL);
   }

@@ -2,10 +2,8 @@ package io.reservoir.spark.internal.job.text;
 
 import java.io.IOException;
 import java.io.InputStream;
-import java.nio.ByteOrder;
 import java.util.HexFormat;
 import java.util.List;
-import org.apache.spark.unsafe.Platform;
 
 /**
  * Checks the syntax of JSON objects in a window, with no recursion. NaN and Infinity are numbers.
@@ -13,7 +11,6 @@ import org.apache.spark.unsafe.Platform;
 abstract class JsonSyntax extends Records {
   static final int DEEPEST = 1000;
 
-  private static final long ONES = 0x0101010101010101L;
   private static final List<String> WORDS =
       List.of("true", "false", "null", "NaN", "Infinity", "-Infinity", "+Infinity", "-INF", "+INF");
 
@@ -126,19 +123,7 @@ abstract class JsonSyntax extends Records {
     byte[] window = bytes;
     int i = quote + 1;
     while (true) {
-      // Eight bytes at a time: a top bit marks the first quote, backslash, control or other script.
-      long word = Platform.getLong(window, Platform.BYTE_ARRAY_OFFSET + (long) i);
-      word = ByteOrder.nativeOrder() == ByteOrder.LITTLE_ENDIAN ? word : Long.reverseBytes(word);
-      long marks =
-          (((word ^ ('"' * ONES)) - ONES)
-                  | ((word ^ ('\\' * ONES)) - ONES)
-                  | (word - ' ' * ONES)
-                  | word)
-              & (ONES << 7);
-      i += Long.numberOfTrailingZeros(marks) >>> 3;
-      if (marks == 0) {
-        continue;
-      }
+      i = ByteWords.next(window, i, '"', '\\');
       if (window[i] == '"') {
         return i + 1;
       } else if (window[i] == '\\') {

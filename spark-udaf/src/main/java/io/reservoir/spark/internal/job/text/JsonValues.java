@@ -29,6 +29,7 @@ import org.apache.spark.sql.types.LongType;
 import org.apache.spark.sql.types.NumericType;
 import org.apache.spark.sql.types.StringType;
 import org.apache.spark.sql.types.StructType;
+import org.apache.spark.unsafe.Platform;
 import org.apache.spark.unsafe.types.UTF8String;
 import org.jspecify.annotations.Nullable;
 
@@ -39,9 +40,6 @@ final class JsonValues {
 
   /** The one field of a record that is an array. */
   static final String OF_AN_ARRAY = "value";
-
-  private static final UTF8String QUOTE = UTF8String.fromString("\"");
-  private static final UTF8String BACKSLASH = UTF8String.fromString("\\");
 
   private static final JsonFactory JSON =
       JsonFactory.builder()
@@ -77,7 +75,7 @@ final class JsonValues {
    * @param isGuess whether text must be a string, as the first records had no other kind
    */
   static @Nullable Object convert(UTF8String json, DataType type, boolean isGuess) {
-    if (type instanceof StringType && json.startsWith(QUOTE)) {
+    if (type instanceof StringType && byteAt(json, 0) == '"') {
       return unquoted(json);
     }
     String text = json.toString();
@@ -93,8 +91,16 @@ final class JsonValues {
     }
   }
 
+  private static byte byteAt(UTF8String text, int i) {
+    return Platform.getByte(text.getBaseObject(), text.getBaseOffset() + i);
+  }
+
   static UTF8String unquoted(UTF8String string) {
-    if (!string.contains(BACKSLASH)) {
+    boolean isEscaped = false;
+    for (int i = 1; i < string.numBytes() - 1; i++) {
+      isEscaped |= byteAt(string, i) == '\\';
+    }
+    if (!isEscaped) {
       return UTF8String.fromAddress(
           string.getBaseObject(), string.getBaseOffset() + 1, string.numBytes() - 2);
     }

@@ -26,16 +26,9 @@ final class LineRecords extends Records {
     if (at == limit) {
       return false;
     }
-    byte[] window = bytes;
-    int i = at;
-    while (true) {
-      while ((window[i] & 0xff) > '\r') {
-        i++;
-      }
-      if (i == limit || window[i] == lineEnd || window[i] == '\n') {
-        break;
-      }
-      i++;
+    int i = nextLineEnd(at, limit);
+    while (i < limit && bytes[i] != lineEnd && bytes[i] != '\n') {
+      i = nextLineEnd(i + 1, limit);
     }
     int next = pastLineEnd(i);
     start = at;

@@ -150,12 +150,21 @@ abstract class Records {
 
   /** Returns where the line at a position ends, whatever it holds. */
   final int endOfLine(int from) {
-    int i = from;
-    while (i < limit && bytes[i] != '\n' && bytes[i] != '\r') {
-      i++;
-    }
+    int i = nextLineEnd(from, limit);
     require(i);
     return i;
+  }
+
+  /** Returns the first line end between two positions, or else the second. */
+  final int nextLineEnd(int from, int to) {
+    for (int i = from; i < to; i += Long.BYTES) {
+      long word = ByteWords.at(bytes, i);
+      long ends = ByteWords.equalTo(word, '\n') | ByteWords.equalTo(word, '\r');
+      if (ends != 0) {
+        return Math.min(to, i + (Long.numberOfTrailingZeros(ends) >>> 3));
+      }
+    }
+    return to;
   }
 
   /** Returns the position after a line end of any kind. */
