@@ -9,7 +9,6 @@ import java.util.Collections;
 import java.util.Comparator;
 import java.util.List;
 import java.util.Locale;
-import java.util.function.BiFunction;
 import org.apache.commons.text.similarity.LevenshteinDistance;
 import org.apache.spark.sql.Column;
 import org.apache.spark.sql.Dataset;
@@ -46,20 +45,13 @@ final class Expressions {
     }
   }
 
-  /** Returns the term of one expression, if there is one. */
-  static @Nullable Term term(@Nullable String text, BiFunction<String, Dataset<?>, Column> parse) {
-    return text == null ? null : input -> List.of(parse.apply(text, input));
-  }
-
-  /** Returns the term of some lists of names and expressions, if there are any. */
-  static @Nullable Term columns(String flag, List<String> lists) {
-    return lists.isEmpty()
-        ? null
-        : input ->
-            lists.stream()
-                .flatMap(list -> Term.items(list, input).stream())
-                .map(item -> item(flag, item, input))
-                .toList();
+  /** Returns the term of some lists of names and expressions. */
+  static Term columns(String flag, List<String> lists) {
+    return input ->
+        lists.stream()
+            .flatMap(list -> Term.items(list, input).stream())
+            .map(item -> item(flag, item, input))
+            .toList();
   }
 
   private static Column item(String flag, String text, Dataset<?> input) {
@@ -79,11 +71,9 @@ final class Expressions {
     return input.select(k).schema().apply(0).dataType() instanceof StringType ? k.cast("long") : k;
   }
 
-  /**
-   * Returns the term of a number, if there is one. Text counts as the number that it must spell.
-   */
-  static @Nullable Term number(String flag, @Nullable String text) {
-    return term(text, (given, input) -> number(flag, given, input));
+  /** Returns the term of a number. Text counts as the number that it must spell. */
+  static Term number(String flag, String text) {
+    return input -> List.of(number(flag, text, input));
   }
 
   private static Column number(String flag, String text, Dataset<?> input) {

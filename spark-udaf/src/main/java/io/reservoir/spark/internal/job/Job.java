@@ -35,7 +35,7 @@ abstract class Job implements Callable<Integer> {
   @Option(
       names = "--format",
       paramLabel = "F",
-      order = 20,
+      order = 40,
       description =
           "csv, tsv, json, text, parquet, orc, or a Spark data source such as delta. Default: by the files' names.")
   private @Nullable String format;
@@ -43,7 +43,7 @@ abstract class Job implements Callable<Integer> {
   @Option(
       names = "--option",
       paramLabel = "KEY=VALUE",
-      order = 21,
+      order = 41,
       description =
           "A reader option. For CSV: sep, encoding, header, skipRows, nullValue, quote, escape, comment, mode, inferSchema.")
   private Map<String, String> options = new LinkedHashMap<>();
@@ -52,7 +52,7 @@ abstract class Job implements Callable<Integer> {
 
   @Option(
       names = "--verbose",
-      order = 29,
+      order = 49,
       description = "Show Spark's log, and the stack trace of a failure.")
   private boolean verbose;
 

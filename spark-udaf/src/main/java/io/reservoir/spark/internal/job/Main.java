@@ -65,7 +65,7 @@ public final class Main {
     }
     int status =
         new CommandLine(new Main())
-            .addSubcommand(new SampleCommand(terminal))
+            .addSubcommand(SampleCommand.of(terminal))
             .addSubcommand(new SqlCommand(terminal))
             .setOut(new PrintWriter(terminal.out(), true, UTF_8))
             .setErr(terminal.err())

@@ -6,16 +6,17 @@ import io.reservoir.spark.internal.rows.request.Choice;
 import io.reservoir.spark.internal.rows.request.RowRequest;
 import io.reservoir.spark.internal.rows.request.Term;
 import java.math.BigDecimal;
-import java.util.ArrayList;
+import java.util.Collection;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Locale;
 import java.util.Map;
+import java.util.Objects;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
-import picocli.CommandLine.Option;
+import picocli.CommandLine.Model.OptionSpec;
 
 /** The choices of a row sample, as the command line spells them. */
 final class SampleChoices {
@@ -23,205 +24,122 @@ final class SampleChoices {
   private static final Pattern SHARE =
       Pattern.compile("\\s*(" + PART + ")\\s*=\\s*(\\d*\\.?\\d+)\\s*");
 
-  @Option(names = "-k", paramLabel = "N|EXPR", order = 1, description = "Rows for each group.")
-  private @Nullable String k;
-
-  @Option(names = "--total", paramLabel = "N", order = 1, description = "Rows in all.")
-  private @Nullable Long total;
-
-  @Option(
-      names = "--allocate",
-      paramLabel = "HOW",
-      order = 1,
-      description = "How groups share --total: proportional (the default) or equal.")
-  private @Nullable String allocate;
-
-  @Option(
-      names = "--fraction",
-      paramLabel = "SHARE|EXPR",
-      order = 1,
-      description = "A share of each group's rows, such as 0.1 or 10%%.")
-  private @Nullable String fraction;
-
-  @Option(
-      names = "--share",
-      paramLabel = "EXPR",
-      order = 1,
-      description = "Groups share --total in proportion to this, such as 'sqrt(count(*))'.")
-  private @Nullable String share;
-
-  @Option(
-      names = "--measure",
-      paramLabel = "EXPR",
-      order = 2,
-      description = "Each row's amount, such as its tokens. Sizes then count amounts.")
-  private @Nullable String measure;
-
-  @Option(
-      names = "--upsample",
-      order = 2,
-      description = "Repeat the rows of a group that is too small.")
-  private boolean upsample;
-
-  @Option(
-      names = "--stable",
-      order = 7,
-      description =
-          "With --seed and --unit, give each unit the same part in any table. Sizes are then not exact.")
-  private boolean stable;
-
-  @Option(
-      names = "--part-at-least",
-      paramLabel = "N",
-      order = 9,
-      description = "The least that each part of --split gets of each group.")
-  private @Nullable Long partAtLeast;
-
-  @Option(
-      names = "--balance",
-      order = 1,
-      description = "For each group, as many rows as the smallest has.")
-  private boolean balance;
-
-  @Option(
-      names = "--by",
-      paramLabel = "COLUMN,...",
-      order = 2,
-      description = "The columns that make a group.")
-  private List<String> by = new ArrayList<>();
-
-  @Option(
-      names = "--at-least",
-      paramLabel = "N",
-      order = 2,
-      description = "The least for each group, with --fraction or --total.")
-  private @Nullable Long atLeast;
-
-  @Option(
-      names = "--at-most",
-      paramLabel = "N",
-      order = 2,
-      description = "The most for each group, with --fraction or --total.")
-  private @Nullable Long atMost;
-
-  @Option(
-      names = "--unit",
-      paramLabel = "COLUMN,...",
-      order = 2,
-      description = "Count and draw units, such as patients, with all their rows.")
-  private List<String> unit = new ArrayList<>();
-
-  @Option(
-      names = "--seed",
-      paramLabel = "N",
-      order = 7,
-      description = "Draw the same rows from the same files again.")
-  private @Nullable Long seed;
-
   private final long ownSeed = Luck.below(Luck.freshSeed(), 1_000_000_000);
 
-  @Option(
-      names = "--weight",
-      paramLabel = "EXPR",
-      order = 8,
-      description = "Each draw picks in proportion to this.")
-  private @Nullable String weight;
+  /** In the order of the help. */
+  private final Map<Choice, OptionSpec> options = new LinkedHashMap<>();
 
-  @Option(
-      names = "--id",
-      paramLabel = "EXPR",
-      order = 8,
-      description = "With --seed, draw the same ids from any files. Each id counts once.")
-  private @Nullable String id;
+  SampleChoices() {
+    add(Choice.K, "N|EXPR", "Rows for each group.");
+    add(Choice.TOTAL, "N", "Rows in all.");
+    add(Choice.ALLOCATE, "HOW", "How groups share --total: proportional (the default) or equal.");
+    add(
+        Choice.SHARE,
+        "EXPR",
+        "Groups share --total in proportion to this, such as 'sqrt(count(*))'.");
+    add(Choice.FRACTION, "SHARE|EXPR", "A share of each group's rows, such as 0.1 or 10%%.");
+    add(Choice.BALANCE, "", "For each group, as many rows as the smallest has.");
+    add(Choice.BY, "COLUMN,...", "The columns that make a group.");
+    add(Choice.AT_LEAST, "N", "The least for each group, with --fraction or --total.");
+    add(Choice.AT_MOST, "N", "The most for each group, with --fraction or --total.");
+    add(Choice.UNIT, "COLUMN,...", "Count and draw units, such as patients, with all their rows.");
+    add(Choice.MEASURE, "EXPR", "Each row's amount, such as its tokens. Sizes then count amounts.");
+    add(Choice.UPSAMPLE, "", "Repeat the rows of a group that is too small.");
+    add(Choice.SEED, "N", "Draw the same rows from the same files again.");
+    add(
+        Choice.STABLE,
+        "",
+        "With --seed and --unit, give each unit the same part in any table. Sizes are then not exact.");
+    add(Choice.WEIGHT, "EXPR", "Each draw picks in proportion to this.");
+    add(Choice.ID, "EXPR", "With --seed, draw the same ids from any files. Each id counts once.");
+    add(Choice.REPLACE, "", "Draw with replacement.");
+    add(
+        Choice.SPLIT,
+        "NAME=SHARE,...",
+        "Divide each group's sample: into subfolders, or else by a column named split.");
+    add(Choice.PART_AT_LEAST, "N", "The least that each part of --split gets of each group.");
+    add(Choice.REST, "NAME", "One more part, with the rows that were not drawn.");
+    add(Choice.PROBABILITY, "COLUMN", "Add each row's probability.");
+    add(Choice.ORDER, "ORDER", "random or input.");
+  }
 
-  @Option(names = "--replace", order = 8, description = "Draw with replacement.")
-  private boolean replace;
-
-  @Option(
-      names = "--split",
-      paramLabel = "NAME=SHARE,...",
-      order = 9,
-      description = "Divide each group's sample: into subfolders, or else by a column named split.")
-  private @Nullable String split;
-
-  @Option(
-      names = "--rest",
-      paramLabel = "NAME",
-      order = 9,
-      description = "One more part, with the rows that were not drawn.")
-  private @Nullable String rest;
-
-  @Option(
-      names = "--probability",
-      paramLabel = "COLUMN",
-      order = 9,
-      description = "Add each row's probability.")
-  private @Nullable String probability;
-
-  @Option(names = "--order", paramLabel = "ORDER", order = 9, description = "random or input.")
-  private @Nullable String order;
+  Collection<OptionSpec> options() {
+    return options.values();
+  }
 
   /** Returns the request, or fails on a choice that is misspelled. */
   RowRequest request() {
-    if (rest != null && !rest.matches(PART)) {
-      throw new IllegalArgumentException(
-          "--rest takes a name of letters, digits, _ and -, but got '" + rest + "'");
+    RowRequest request = RowRequest.empty(SampleChoices::flag);
+    for (Choice choice : options.keySet()) {
+      request = request.with(choice, value(choice));
     }
-    return RowRequest.empty(
-            choice -> choice == Choice.K ? "-k" : "--" + choice.spelled().replace('_', '-'))
-        .with(Choice.K, k == null ? null : count(k))
-        .with(Choice.TOTAL, total)
-        .with(Choice.ALLOCATE, lowerCase(allocate))
-        .with(Choice.FRACTION, fraction == null ? null : fraction(fraction))
-        .with(Choice.BALANCE, balance)
-        .with(Choice.BY, Expressions.columns("--by", by))
-        .with(Choice.AT_LEAST, atLeast)
-        .with(Choice.AT_MOST, atMost)
-        .with(Choice.UNIT, Expressions.columns("--unit", unit))
-        .with(Choice.SEED, seed != null || stable ? seed : Long.valueOf(ownSeed))
-        .with(Choice.SHARE, Expressions.term(share, Term::parse))
-        .with(Choice.MEASURE, Expressions.number("--measure", measure))
-        .with(Choice.UPSAMPLE, upsample)
-        .with(Choice.STABLE, stable)
-        .with(Choice.PART_AT_LEAST, partAtLeast)
-        .with(Choice.WEIGHT, Expressions.number("--weight", weight))
-        .with(
-            Choice.ID,
-            Expressions.term(id, (text, input) -> Expressions.parse("--id", text, input)))
-        .with(Choice.REPLACE, replace)
-        .with(Choice.SPLIT, split == null ? null : shares(split))
-        .with(Choice.REST, rest)
-        .with(Choice.PROBABILITY, probability)
-        .with(Choice.ORDER, lowerCase(order));
+    return request.has(Choice.SEED) || request.has(Choice.STABLE)
+        ? request
+        : request.with(Choice.SEED, ownSeed);
   }
 
   /** Returns the choices that may name columns. */
-  Stream<@Nullable String> texts() {
-    return Stream.of(
-            by.stream(),
-            unit.stream(),
-            Stream.of(
-                k == null || count(k) instanceof Long ? null : k,
-                weight,
-                id,
-                probability,
-                share,
-                measure,
-                fraction == null || fraction(fraction) instanceof Double ? null : fraction))
-        .flatMap(each -> each);
+  Stream<String> texts() {
+    return options.keySet().stream()
+        .filter(choice -> choice == Choice.PROBABILITY || value(choice) instanceof Term)
+        .flatMap(choice -> Objects.requireNonNull(options.get(choice)).stringValues().stream());
   }
 
-  private static @Nullable Object count(String text) {
+  private void add(Choice choice, String label, String description) {
+    Class<?> type =
+        switch (choice.kind) {
+          case COUNT, INTEGER -> Long.class;
+          case FLAG -> boolean.class;
+          case COLUMNS -> String[].class;
+          default -> String.class;
+        };
+    options.put(
+        choice,
+        OptionSpec.builder(flag(choice))
+            .type(type)
+            .paramLabel(label)
+            .description(description)
+            .order(options.size())
+            .build());
+  }
+
+  private static String flag(Choice choice) {
+    return choice == Choice.K ? "-k" : "--" + choice.spelled().replace('_', '-');
+  }
+
+  private @Nullable Object value(Choice choice) {
+    Object given = Objects.requireNonNull(options.get(choice)).getValue();
+    if (!(given instanceof String text)) {
+      return given instanceof String[] lists
+          ? Expressions.columns(flag(choice), List.of(lists))
+          : given;
+    } else if (choice == Choice.REST && !text.matches(PART)) {
+      throw new IllegalArgumentException(
+          "--rest takes a name of letters, digits, _ and -, but got '" + text + "'");
+    }
+    return switch (choice) {
+      case K -> count(text);
+      case FRACTION -> fraction(text);
+      case SPLIT -> shares(text);
+      case ALLOCATE, ORDER -> text.toLowerCase(Locale.ROOT);
+      case WEIGHT, MEASURE -> Expressions.number(flag(choice), text);
+      case SHARE -> (Term) input -> List.of(Term.parse(text, input));
+      case ID -> (Term) input -> List.of(Expressions.parse("--id", text, input));
+      default -> text;
+    };
+  }
+
+  private static Object count(String text) {
     if (text.matches("[+-]?\\d{1,19}")) {
       return Long.valueOf(text);
     } else if (LosslessTypes.NUMBER.matcher(text).matches()) {
       throw new IllegalArgumentException(
           "-k takes a whole number, but got " + text + ". For a share, pass --fraction");
     }
-    return Expressions.term(text, Expressions::count);
+    return (Term) input -> List.of(Expressions.count(text, input));
   }
 
-  private static @Nullable Object fraction(String text) {
+  private static Object fraction(String text) {
     String number = text.replaceFirst("%$", "");
     if (LosslessTypes.NUMBER.matcher(number).matches()) {
       return new BigDecimal(number).movePointLeft(text.endsWith("%") ? 2 : 0).doubleValue();
@@ -244,9 +162,5 @@ final class SampleChoices {
       }
     }
     return shares;
-  }
-
-  private static @Nullable String lowerCase(@Nullable String word) {
-    return word == null ? null : word.toLowerCase(Locale.ROOT);
   }
 }

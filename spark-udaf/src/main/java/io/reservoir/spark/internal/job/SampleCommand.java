@@ -24,7 +24,7 @@ import org.apache.spark.sql.Row;
 import org.apache.spark.storage.StorageLevel;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
-import picocli.CommandLine.Mixin;
+import picocli.CommandLine.Model.CommandSpec;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
 
@@ -51,16 +51,23 @@ final class SampleCommand extends Job {
   @Option(
       names = "--where",
       paramLabel = "PREDICATE",
-      order = 6,
+      order = 0,
       description = "Sample only the rows that meet a SQL condition.")
   private @Nullable String where;
 
-  @Mixin private SampleChoices choices = new SampleChoices();
+  private final SampleChoices choices = new SampleChoices();
 
   private record Written(Summary summary, OptionalDouble shareRead) {}
 
-  SampleCommand(Terminal terminal) {
+  private SampleCommand(Terminal terminal) {
     super(terminal);
+  }
+
+  static CommandSpec of(Terminal terminal) {
+    SampleCommand command = new SampleCommand(terminal);
+    CommandSpec spec = CommandSpec.forAnnotatedObject(command);
+    command.choices.options().forEach(spec::addOption);
+    return spec;
   }
 
   @Override
@@ -156,10 +163,8 @@ final class SampleCommand extends Job {
       destination.write(results.apply(drawn.records(column)), input.format());
     } else {
       folder.write(
-          new Parts(
-              drawn.request().parts(),
-              drawn.part(),
-              some -> results.apply(drawn.only(some).records(null))),
+          results.apply(drawn.records(null)),
+          new Parts(drawn.request().parts(), drawn.part()),
           input.format());
     }
   }

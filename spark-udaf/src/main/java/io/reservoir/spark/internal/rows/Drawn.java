@@ -66,13 +66,8 @@ public final class Drawn {
       return design.fitsOnePass() && !design.has(Choice.ORDER);
     }
     LogicalPlan input = table.sparkSession().sessionState().optimizer().execute(node.child);
-    // Each part is one more read, which is little beside writing all rows.
-    boolean readsLittle = design.parts().size() < 2 || design.takesAll() || design.has(Choice.REST);
-    return mayReadInput
-        && readsLittle
-        && !design.has(Choice.ID)
-        && Steady.is(input)
-        && !Steady.isReadByRow(input);
+
+    return mayReadInput && !design.has(Choice.ID) && Steady.is(input) && !Steady.isReadByRow(input);
   }
 
   /** Returns each record, then any probability, and if a name is given, its part. */
@@ -85,13 +80,6 @@ public final class Drawn {
       columns.add(column(Mark.PART).as(partColumn));
     }
     return table.select(columns.toArray(Column[]::new));
-  }
-
-  /** Returns the sample of some parts. */
-  public Drawn only(List<String> names) {
-    return names.equals(request.parts())
-        ? this
-        : new Drawn(request, node, table.where(column(Mark.PART).isin(names.toArray())));
   }
 
   /** Returns the column of the {@link #table} that has each row's part. */

@@ -16,7 +16,7 @@ public record Mentions(String text) implements Serializable {
 
   private static final Pattern STAR = Pattern.compile("[(,]\\s*\\*\\s*[),]");
 
-  public static Mentions of(Stream<@Nullable String> expressions) {
+  public static Mentions of(Stream<? extends @Nullable String> expressions) {
     return new Mentions(
         expressions.filter(Objects::nonNull).collect(joining(" ")).toLowerCase(Locale.ROOT));
   }

@@ -9,8 +9,10 @@ import io.reservoir.spark.internal.job.files.Format;
 import io.reservoir.spark.internal.job.files.InputPaths;
 import java.io.IOException;
 import java.io.OutputStream;
+import java.util.HashMap;
 import java.util.List;
 import java.util.Locale;
+import java.util.Map;
 import java.util.Optional;
 import java.util.function.Consumer;
 import java.util.function.Supplier;
@@ -19,6 +21,8 @@ import org.apache.hadoop.fs.Path;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
 import org.apache.spark.sql.SparkSession;
+import org.apache.spark.sql.execution.datasources.orc.OrcFileFormat;
+import org.apache.spark.sql.execution.datasources.parquet.ParquetFileFormat;
 import org.apache.spark.sql.types.DataTypes;
 import org.jspecify.annotations.Nullable;
 
@@ -97,12 +101,10 @@ public final class FileOutput implements Destination {
   }
 
   /** Writes each part into a subfolder of its name. All appear together. */
-  public void write(Parts parts, Format usual) throws IOException {
+  public void write(Result result, Parts parts, Format usual) throws IOException {
     try (Staging staging = new Staging(target)) {
       parts.checkFoldersDiffer(staging.folder(), hadoop);
-      for (Parts some : parts.inLotsOf(Parts.IN_ONE_PASS)) {
-        save(some.result(), some, usual, staging.folder());
-      }
+      save(result, parts, usual, staging.folder());
       staging.publishFolder();
     }
     isWritten = true;
@@ -149,49 +151,47 @@ public final class FileOutput implements Destination {
       throws IOException {
     Format chosen = chosen(usual);
     WriterOptions options = options(usual);
-    Supplier<Dataset<Row>> table = chosen.isText() ? result::tableForText : result::table;
+    Supplier<Dataset<Row>> whole = chosen.isText() ? result::tableForText : result::table;
     Partitioning keys =
-        choices.partitionBy.isEmpty() ? null : Partitioning.of(choices.partitionBy, table.get());
+        choices.partitionBy.isEmpty()
+            ? null
+            : Partitioning.of(choices.partitionBy, whole.get(), InputPaths.isLocal(folder));
     List<String> inFolders = keys == null ? List.of() : keys.names();
-    if (keys != null && InputPaths.isLocal(folder)) {
-      keys.checkLocale();
-    }
-    Optional<PartFiles> own =
-        chosen == Format.PARQUET ? result.parquet(inFolders, options) : Optional.empty();
+    Supplier<Dataset<Row>> table =
+        () -> keys == null ? whole.get() : Frames.without(keys.table(), inFolders);
+    PartFiles files;
     if (chosen.isText()) {
-      Lines lines =
+      files =
           result
               .lines(chosen, inFolders)
-              .orElseGet(
-                  () ->
-                      Lines.of(
-                          Frames.without(keys == null ? table.get() : keys.table(), inFolders),
-                          chosen));
-      own =
-          Optional.of(lines.files(chosen, !isFolder ? null : options.ofText().orElse(compression)));
-    }
-    if (own.isPresent()) {
-      Partitioning.noteEmptyText(
-          own.get().save(folder, !isFolder, parts, keys, options.mostRecords(), hadoop), notes);
-    } else if (parts != null) {
-      for (Parts one : parts.inLotsOf(1)) {
-        save(one.result(), null, usual, new Path(folder, one.names().get(0)));
-      }
+              .orElseGet(() -> Lines.of(table.get(), chosen))
+              .files(chosen, !isFolder ? null : options.ofText().orElse(compression));
     } else {
-      Dataset<Row> rows = table.get();
-      TableOutput.noteRetyped(result, notes);
-      if (chosen == Format.ORC
-          && rows.schema().existsRecursively(DataTypes.TimestampNTZType::equals)) {
-        notes.accept(
-            "Spark writes a timestamp without a zone to ORC as microseconds, which other readers show as a whole number. Parquet keeps the type");
-      }
-      (isFolder ? rows : rows.coalesce(1))
-          .write()
-          .options(options.all)
-          .partitionBy(inFolders.toArray(String[]::new))
-          .format(chosen.extension())
-          .save(folder.toString());
-      Partitioning.noteEmptyText(keys == null ? List.of() : keys.withEmptyText(), notes);
+      files =
+          (chosen == Format.PARQUET
+                  ? result.parquet(inFolders, options)
+                  : Optional.<PartFiles>empty())
+              .orElseGet(() -> bySpark(result, table.get(), chosen));
     }
+    Map<String, String> settings = new HashMap<>(options.all);
+    if (!isFolder) {
+      files = new PartFiles(files.rows().coalesce(1), files.format());
+      settings.put(WriterOptions.MOST_RECORDS, "0"); // Whatever the session says.
+    }
+    files.save(folder, parts, keys, settings);
+    if (keys != null) {
+      keys.noteEmptyText(notes);
+    }
+  }
+
+  private PartFiles bySpark(Result result, Dataset<Row> rows, Format chosen) {
+    TableOutput.noteRetyped(result, notes);
+    if (chosen == Format.ORC
+        && rows.schema().existsRecursively(DataTypes.TimestampNTZType::equals)) {
+      notes.accept(
+          "Spark writes a timestamp without a zone to ORC as microseconds, which other readers show as a whole number. Parquet keeps the type");
+    }
+    return new PartFiles(
+        rows, chosen == Format.ORC ? new OrcFileFormat() : new ParquetFileFormat());
   }
 }

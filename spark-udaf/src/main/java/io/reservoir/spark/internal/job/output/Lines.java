@@ -17,7 +17,7 @@ import org.jspecify.annotations.Nullable;
  * A result in a format of text. Lines are UTF-8, and lack their line feed.
  *
  * @param header the first line of each file, if any
- * @param line makes the line of a row, and ignores any columns that are added to it
+ * @param line makes the line of a row
  */
 @SuppressWarnings("ArrayRecordComponent")
 public record Lines(byte @Nullable [] header, Dataset<Row> rows, Encoder line) {
@@ -47,24 +47,26 @@ public record Lines(byte @Nullable [] header, Dataset<Row> rows, Encoder line) {
     String extension = "." + format.extension();
     return new PartFiles(
         rows,
-        compression == null
-            ? extension
-            : extension + "." + compression.name().toLowerCase(Locale.ROOT),
-        (path, hadoop) -> {
-          OutputStream file = path.getFileSystem(hadoop).create(path);
-          OutputStream out =
-              new BufferedOutputStream(
-                  compression == null ? file : compression.pack(file, "part" + extension), 1 << 16);
-          if (first != null) {
-            out.write(first);
-            out.write('\n');
-          }
-          return new PartFiles.Part(
-              row -> {
-                out.write(encoder.of(row));
+        new RowFormat(
+            compression == null
+                ? extension
+                : extension + "." + compression.name().toLowerCase(Locale.ROOT),
+            (path, hadoop) -> {
+              OutputStream file = path.getFileSystem(hadoop).create(path);
+              OutputStream out =
+                  new BufferedOutputStream(
+                      compression == null ? file : compression.pack(file, "part" + extension),
+                      1 << 16);
+              if (first != null) {
+                out.write(first);
                 out.write('\n');
-              },
-              out);
-        });
+              }
+              return new RowFormat.Open(
+                  row -> {
+                    out.write(encoder.of(row));
+                    out.write('\n');
+                  },
+                  out);
+            }));
   }
 }

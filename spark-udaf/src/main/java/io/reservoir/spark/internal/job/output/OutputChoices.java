@@ -16,21 +16,21 @@ public final class OutputChoices {
   @Option(
       names = "--output",
       paramLabel = "PATH",
-      order = 22,
+      order = 42,
       description = "One file if it has an extension, else a folder. Default: standard output.")
   @Nullable String path;
 
   @Option(
       names = "--output-table",
       paramLabel = "NAME",
-      order = 23,
+      order = 43,
       description = "A catalog table, in place of --output.")
   @Nullable String table;
 
   @Option(
       names = "--output-format",
       paramLabel = "F",
-      order = 24,
+      order = 44,
       description =
           "csv, tsv, json, text, parquet, orc or delta; for a new catalog table, its provider. Default: by the extension.")
   @Nullable String format;
@@ -39,24 +39,24 @@ public final class OutputChoices {
       names = "--partition-by",
       paramLabel = "COLUMN",
       split = ",",
-      order = 25,
+      order = 45,
       description = "Write key=value folders, or partition a new table.")
   List<String> partitionBy = new ArrayList<>();
 
   @Option(
       names = "--output-option",
       paramLabel = "KEY=VALUE",
-      order = 26,
+      order = 46,
       description = "A writer option, such as compression or maxRecordsPerFile.")
   Map<String, String> options = new LinkedHashMap<>();
 
   @Option(
       names = "--overwrite",
-      order = 27,
+      order = 47,
       description = "Replace existing output, once the new is whole.")
   boolean overwrite;
 
-  @Option(names = "--append", order = 28, description = "Add to a Delta or catalog table.")
+  @Option(names = "--append", order = 48, description = "Add to a Delta or catalog table.")
   boolean append;
 
   /** Returns whether the result goes anywhere but to standard output. */

@@ -1,26 +1,33 @@
 package io.reservoir.spark.internal.job.output;
 
 import io.reservoir.spark.internal.catalyst.Frames;
-import io.reservoir.spark.internal.catalyst.SparkLine;
+import io.reservoir.spark.internal.catalyst.JavaFunction;
+import io.reservoir.spark.internal.catalyst.Trees;
 import io.reservoir.spark.internal.job.files.InputPaths;
 import java.util.ArrayList;
-import java.util.Collection;
 import java.util.List;
 import java.util.function.Consumer;
-import java.util.stream.Collectors;
 import java.util.stream.Stream;
-import org.apache.spark.sql.Column;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
-import org.apache.spark.sql.functions;
+import org.apache.spark.sql.catalyst.expressions.NamedExpression;
 import org.apache.spark.sql.types.AtomicType;
 import org.apache.spark.sql.types.BinaryType;
 import org.apache.spark.sql.types.StringType;
+import org.apache.spark.unsafe.types.UTF8String;
+import org.apache.spark.util.CollectionAccumulator;
 
-/** The columns of a table by which it is partitioned. */
-record Partitioning(List<Attribute> columns, Dataset<Row> table) {
-  static Partitioning of(List<String> given, Dataset<Row> table) {
+/**
+ * The columns of a table by which it is partitioned. Their values are watched while they are
+ * written.
+ *
+ * @param empty takes the keys that have empty text
+ */
+record Partitioning(
+    List<Attribute> columns, Dataset<Row> table, CollectionAccumulator<String> empty) {
+  /** Finds the keys, for folders that may be on a local disk. */
+  static Partitioning of(List<String> given, Dataset<Row> table, boolean isLocal) {
     List<Attribute> all = Frames.columns(table);
     List<Attribute> keys = new ArrayList<>();
     for (String name : given) {
@@ -43,61 +50,53 @@ record Partitioning(List<Attribute> columns, Dataset<Row> table) {
     }
     OutputChoices.refuse(
         keys.size() == all.size(), "--partition-by leaves no column for the files");
-    return new Partitioning(keys, table);
+
+    CollectionAccumulator<String> empty =
+        table.sparkSession().sparkContext().collectionAccumulator();
+    List<NamedExpression> columns = new ArrayList<>(all);
+    for (int i = 0; i < keys.size(); i++) {
+      int place = all.indexOf(keys.get(i));
+      columns.set(place, watched(keys.get(i), empty, isLocal));
+      keys.set(i, columns.get(place).toAttribute());
+    }
+    return new Partitioning(keys, Frames.project(table, columns), empty);
   }
 
   List<String> names() {
     return columns.stream().map(Attribute::name).toList();
   }
 
-  /**
-   * Returns some rows with the keys as text after their own columns, and with those of one folder
-   * next to each other in their order. The rows and the table are projections of the same rows.
-   */
-  Dataset<Row> beside(Dataset<Row> rows) {
-    Dataset<Row> both = Frames.beside(rows, table, columns);
-    List<Column> all =
-        Frames.columns(both).stream()
-            .map(SparkLine::column)
-            .collect(Collectors.toCollection(ArrayList::new));
-    int width = all.size() - columns.size();
-    all.subList(width, all.size()).replaceAll(key -> key.cast("string"));
-    all.add(functions.monotonically_increasing_id());
-    Dataset<Row> placed = both.select(all.toArray(Column[]::new));
-    List<Attribute> own = Frames.columns(placed);
-    return Frames.project(
-        placed.sortWithinPartitions(
-            own.stream().skip(width).map(SparkLine::column).toArray(Column[]::new)),
-        own.subList(0, own.size() - 1));
-  }
-
-  /** Reads the table for the keys that have empty text. */
-  List<String> withEmptyText() {
-    return columns.stream()
-        .filter(
+  /** To be called once the table is written. */
+  void noteEmptyText(Consumer<String> notes) {
+    empty
+        .value()
+        .forEach(
             key ->
-                key.dataType() instanceof StringType
-                    && !table.where(SparkLine.column(key).equalTo("")).isEmpty())
-        .map(Attribute::name)
-        .toList();
+                notes.accept(
+                    "empty text in '%s' comes back as NULL, as key=value folders have one name for both"
+                        .formatted(key)));
   }
 
-  static void noteEmptyText(Collection<String> keys, Consumer<String> notes) {
-    keys.forEach(
-        key ->
-            notes.accept(
-                "empty text in '%s' comes back as NULL, as key=value folders have one name for both"
-                    .formatted(key)));
-  }
-
-  /** Under an ASCII locale, Java gives each other character in a local name a question mark. */
-  void checkLocale() {
-    for (Attribute key : InputPaths.isAsciiLocale() ? columns : List.<Attribute>of()) {
-      OutputChoices.refuse(
-          !table.where(SparkLine.column(key).cast("string").rlike("[^\\p{ASCII}]")).isEmpty(),
-          "Java cannot name folders after the values of "
-              + key.name()
-              + " under this locale. Run with LC_ALL=C.UTF-8");
-    }
+  private static NamedExpression watched(
+      Attribute key, CollectionAccumulator<String> empty, boolean isLocal) {
+    String name = key.name();
+    // Under an ASCII locale, Java gives each other character in a local name a question mark.
+    boolean needsAscii = isLocal && InputPaths.isAsciiLocale();
+    JavaFunction.Body watch =
+        value -> {
+          UTF8String text = (UTF8String) value[0];
+          if (text.numBytes() == 0 && !empty.value().contains(name)) {
+            empty.add(name);
+          } else if (needsAscii && text.numChars() < text.numBytes()) {
+            throw new IllegalArgumentException(
+                "Java cannot name folders after the values of "
+                    + name
+                    + " under this locale. Run with LC_ALL=C.UTF-8");
+          }
+          return text;
+        };
+    return key.dataType() instanceof StringType
+        ? Trees.alias(new JavaFunction("key", key.dataType(), watch, List.of(key)), name)
+        : key;
   }
 }

@@ -1,9 +1,8 @@
 package io.reservoir.spark.internal.job.output;
 
 import java.io.IOException;
+import java.util.ArrayList;
 import java.util.List;
-import java.util.function.Function;
-import java.util.stream.IntStream;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.FileSystem;
 import org.apache.hadoop.fs.FileUtil;
@@ -12,24 +11,19 @@ import org.apache.hadoop.mapreduce.lib.output.FileOutputCommitter;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
 
 /**
- * Some parts of a sample, which each get a folder of their name.
+ * The parts of a sample, which each get a folder of their name.
  *
  * @param column has a row's part, in the rows of which a result is a projection
- * @param results gives the rows of some parts
  */
-public record Parts(List<String> names, Attribute column, Function<List<String>, Result> results) {
-  /** Each part that is open takes a writer's buffers. */
-  static final int IN_ONE_PASS = 3;
-
-  Result result() {
-    return results.apply(names);
-  }
-
-  List<Parts> inLotsOf(int most) {
-    return IntStream.iterate(0, from -> from < names.size(), from -> from + most)
-        .mapToObj(from -> names.subList(from, Math.min(names.size(), from + most)))
-        .map(some -> new Parts(List.copyOf(some), column, results))
-        .toList();
+public record Parts(List<String> names, Attribute column) {
+  List<Path> missingIn(Path folder, Configuration hadoop) throws IOException {
+    List<Path> missing = new ArrayList<>();
+    for (String name : names) {
+      if (!folder.getFileSystem(hadoop).exists(new Path(folder, name))) {
+        missing.add(new Path(folder, name));
+      }
+    }
+    return missing;
   }
 
   /** Some disks take two names that differ in case alone for one. */

@@ -130,7 +130,7 @@ final class TableOutput implements Destination {
 
   @Override
   public void check(List<Path> inputs, Dataset<?> query, Format usual) throws IOException {
-    Path location = before != null ? before.location() : path == null ? null : path.path;
+    Path location = location();
     if (location != null) {
       Overlap.check(location, inputs, query.queryExecution().analyzed(), hadoop);
     }
@@ -148,24 +148,23 @@ final class TableOutput implements Destination {
   @Override
   public void write(Result result, Format usual) throws IOException {
     Dataset<Row> rows = before == null ? result.table() : before.fitted(result.table(), toString());
-    List<String> keys =
-        before != null
-            ? before.partitions()
-            : choices.partitionBy.isEmpty()
-                ? List.of()
-                : Partitioning.of(choices.partitionBy, rows).names();
-    noteRetyped(result, notes);
-    if (!provider.equals(ICEBERG) && !keys.isEmpty() && List.of(rows.columns()).containsAll(keys)) {
-      Partitioning.noteEmptyText(Partitioning.of(keys, rows).withEmptyText(), notes);
+    List<String> keys = before != null ? before.partitions() : choices.partitionBy;
+    Path place = location();
+    // Iceberg keeps empty text, and an existing table may have keys that are no columns.
+    Partitioning folders =
+        keys.isEmpty() || (before != null && provider.equals(ICEBERG))
+            ? null
+            : Partitioning.of(keys, rows, place != null && InputPaths.isLocal(place));
+    if (provider.equals(ICEBERG)) {
+      // Delta cannot read deletion vectors in the plan of another catalog's write.
+      rows = Frames.of(spark, Frames.rows(rows), rows.schema());
+    } else if (folders != null) {
+      rows = folders.table();
     }
-    // Delta cannot read deletion vectors in the plan of another catalog's write, so that gets the
-    // rows alone.
-    DataFrameWriter<Row> writer =
-        configured(
-            (provider.equals(ICEBERG) ? Frames.of(spark, Frames.rows(rows), rows.schema()) : rows)
-                .write());
+    noteRetyped(result, notes);
+    DataFrameWriter<Row> writer = configured(rows.write());
     if (before == null) {
-      create(keys.isEmpty() ? writer : writer.partitionBy(keys.toArray(String[]::new)));
+      create(folders == null ? writer : writer.partitionBy(folders.names().toArray(String[]::new)));
       noteWidened(rows.schema());
     } else if (choices.append) {
       into(writer.mode(SaveMode.Append));
@@ -183,6 +182,13 @@ final class TableOutput implements Destination {
       checkUnchanged(); // Delta itself refuses a commit that comes while it writes.
       into(writer.mode(SaveMode.Overwrite));
     }
+    if (folders != null) {
+      folders.noteEmptyText(notes);
+    }
+  }
+
+  private @Nullable Path location() {
+    return before != null ? before.location() : path == null ? null : path.path;
   }
 
   @Override

@@ -303,8 +303,7 @@ public final class ParquetInput implements Input {
         keepsCodec
             ? CompressionCodecName.fromParquet(codecs.iterator().next())
             : CompressionCodecName.fromConf(
-                new ParquetOptions(Scala.map(options), conf).compressionCodecClassName()),
-        options);
+                new ParquetOptions(Scala.map(options), conf).compressionCodecClassName()));
   }
 
   /** Parquet's library marks an INTERVAL so that pyarrow reads every value as NULL. */

@@ -1,7 +1,7 @@
 package io.reservoir.spark.internal.job.parquet;
 
 import io.reservoir.spark.internal.job.output.PartFiles;
-import java.io.InterruptedIOException;
+import io.reservoir.spark.internal.job.output.RowFormat;
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
 import java.util.ArrayList;
@@ -13,7 +13,6 @@ import java.util.Objects;
 import java.util.function.BiFunction;
 import java.util.function.IntConsumer;
 import java.util.stream.IntStream;
-import org.apache.commons.lang3.function.Failable;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.mapreduce.RecordWriter;
 import org.apache.parquet.hadoop.ParquetOutputFormat;
@@ -82,27 +81,20 @@ final class RowWriter extends WriteSupport<InternalRow> {
       Dataset<Row> rows,
       MessageType schema,
       Map<String, String> metadata,
-      CompressionCodecName codec,
-      Map<String, String> options) {
+      CompressionCodecName codec) {
     byte[] sent = Footers.bytesOf(schema);
     StructType type = rows.schema();
     Map<String, String> pairs = new HashMap<>(metadata);
     return new PartFiles(
         rows,
-        codec.getExtension() + ".parquet",
-        (path, hadoop) -> {
-          options.forEach(hadoop::set);
-          try {
-            RecordWriter<Void, InternalRow> file =
-                new ParquetOutputFormat<>(new RowWriter(Footers.schemaOf(sent), type, pairs))
-                    .getRecordWriter(hadoop, path, codec);
-            return new PartFiles.Part(
-                row -> Failable.run(() -> file.write(null, row)),
-                () -> Failable.run(() -> file.close(null)));
-          } catch (InterruptedException stopped) {
-            throw new InterruptedIOException("stopped while opening " + path);
-          }
-        });
+        new RowFormat(
+            codec.getExtension() + ".parquet",
+            (path, hadoop) -> {
+              RecordWriter<Void, InternalRow> file =
+                  new ParquetOutputFormat<>(new RowWriter(Footers.schemaOf(sent), type, pairs))
+                      .getRecordWriter(hadoop, path, codec);
+              return new RowFormat.Open(row -> file.write(null, row), () -> file.close(null));
+            }));
   }
 
   @Override
