@@ -13,6 +13,7 @@ from typing import NoReturn
 _SMALL_BYTES = 4_000_000
 _FEW_FILES = 100
 _FLAGS = ("--balance", "--overwrite", "--stable", "--verbose")
+_AS_LARGE = "-Dspark.reservoir.internal.smallBytes=0"  # A large run loads more classes.
 
 
 def run(core: Path, for_spark: list[str], application: Path, arguments: list[str]) -> NoReturn:
@@ -46,7 +47,7 @@ def _make(archive: Path, command: list[str], options: list[str]) -> None:
             [*command, "sample", "-", "-k", "1", "--by", "a", "--output", os.devnull],
             input=b"a\n1\n",
             capture_output=True,
-            env=_environment([*options, f"-XX:ArchiveClassesAtExit={new}"]),
+            env=_environment([*options, _AS_LARGE, f"-XX:ArchiveClassesAtExit={new}"]),
         )
         if done.returncode != 0 or not new.exists():
             new.unlink(missing_ok=True)

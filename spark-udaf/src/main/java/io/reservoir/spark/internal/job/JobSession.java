@@ -121,7 +121,7 @@ final class JobSession implements AutoCloseable {
 
   /** Suits the settings to about so many bytes of input. No result depends on it. */
   void expect(long bytes) {
-    if (bytes < SMALL_BYTES) {
+    if (bytes < conf.getLong("spark.reservoir.internal.smallBytes", SMALL_BYTES)) {
       setDefaults(SMALL_DEFAULTS);
     }
   }
