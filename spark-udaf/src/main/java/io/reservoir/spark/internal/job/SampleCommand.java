@@ -81,7 +81,7 @@ final class SampleCommand extends Job {
 
   @Override
   void run(JobSession session, Inputs inputs, Destination destination) throws Exception {
-    Written written = inputs.reading(() -> drawAndWrite(session, inputs, destination));
+    Written written = inputs.options.reading(() -> drawAndWrite(session, inputs, destination));
     terminal.out().flush();
     Summary summary = written.summary;
     say("Rows read:", "%,d%s", summary.figures().rows(), where == null ? "" : " (after --where)");
@@ -110,7 +110,7 @@ final class SampleCommand extends Job {
       throws IOException {
     RowRequest request = choices.request();
     Input input = inputs.open(given);
-    inputs.checkOptionsAreRead();
+    inputs.options.checkAreRead();
     boolean mayOutgrowInput =
         (request.has(Choice.REPLACE) || request.has(Choice.UPSAMPLE))
             && request.get(Choice.K, request.get(Choice.TOTAL, Long.MAX_VALUE)) > MANY_DRAWS;

@@ -86,10 +86,11 @@ final class SqlCommand extends Job {
     for (String table : tables) {
       String[] nameAndPath = table.split("=", 2);
       inputs
+          .options
           .reading(() -> inputs.open(List.of(nameAndPath[1])).table())
           .createOrReplaceTempView("`" + nameAndPath[0].replace("`", "``") + "`");
     }
-    inputs.checkOptionsAreRead();
+    inputs.options.checkAreRead();
     Dataset<Row> result = spark.emptyDataFrame();
     destination.check(inputs.places(), result, Format.PARQUET);
     for (String statement : statements) {

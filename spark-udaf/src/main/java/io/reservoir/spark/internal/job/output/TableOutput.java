@@ -162,7 +162,9 @@ final class TableOutput implements Destination {
       rows = folders.table();
     }
     noteRetyped(result, notes);
-    DataFrameWriter<Row> writer = configured(rows.write());
+    spark.conf().set("spark.sql.sources.partitionOverwriteMode", "static");
+    spark.conf().set("hive.exec.dynamic.partition.mode", "nonstrict");
+    DataFrameWriter<Row> writer = rows.write().options(options.forTable(spark));
     if (before == null) {
       create(folders == null ? writer : writer.partitionBy(folders.names().toArray(String[]::new)));
       noteWidened(rows.schema());
@@ -231,43 +233,6 @@ final class TableOutput implements Destination {
 
   private boolean isOwnSpark() {
     return SparkSession.getDefaultSession().contains(spark);
-  }
-
-  /**
-   * A table of the session's catalog would store a writer's options, or ignore them. It reads the
-   * session's.
-   */
-  private DataFrameWriter<Row> configured(DataFrameWriter<Row> writer) {
-    spark.conf().set("spark.sql.sources.partitionOverwriteMode", "static");
-    spark.conf().set("hive.exec.dynamic.partition.mode", "nonstrict");
-    options.all.forEach(
-        (name, value) -> {
-          if (provider.matches("iceberg|delta")
-              && !name.equals(WriterOptions.MOST_RECORDS)
-              && !name.equals(WriterOptions.COMPRESSION)) {
-            writer.option(name, value);
-          } else if (name.equals(WriterOptions.COMPRESSION) && provider.equals(ICEBERG)) {
-            writer.option("compression-codec", value);
-          } else if (name.equals(WriterOptions.COMPRESSION)) {
-            OutputChoices.refuse(
-                !provider.matches("parquet|orc|delta"),
-                "a table of the format " + provider + " has its own setting for compression");
-            spark
-                .conf()
-                .set(
-                    provider.equals("orc")
-                        ? "spark.sql.orc.compression.codec"
-                        : "spark.sql.parquet.compression.codec",
-                    value);
-          } else {
-            spark
-                .conf()
-                .set(
-                    name.equals(WriterOptions.MOST_RECORDS) ? "spark.sql.files." + name : name,
-                    value);
-          }
-        });
-    return writer;
   }
 
   private void create(DataFrameWriter<Row> writer) {

@@ -5,6 +5,7 @@ import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
+import org.apache.spark.sql.SparkSession;
 
 /** The user's {@code --output-option}s, once it is known that the writer reads each. */
 public final class WriterOptions {
@@ -46,8 +47,11 @@ public final class WriterOptions {
   /** Under the names as the writer spells them. */
   final Map<String, String> all = new LinkedHashMap<>();
 
+  private final String writer;
+
   /** Takes the options for a format or a provider. */
   WriterOptions(Map<String, String> given, String writer) {
+    this.writer = writer;
     List<String> known = OWN.getOrDefault(writer, List.of(COMPRESSION, MOST_RECORDS));
     given.forEach(
         (name, value) -> {
@@ -91,5 +95,35 @@ public final class WriterOptions {
             + name
             + "'");
     return named;
+  }
+
+  /**
+   * Returns those for a table's writer, and gives the session those that a writer would store or
+   * ignore.
+   */
+  Map<String, String> forTable(SparkSession spark) {
+    Map<String, String> own = new LinkedHashMap<>();
+    all.forEach(
+        (name, value) -> {
+          if (name.equals(MOST_RECORDS)) {
+            spark.conf().set("spark.sql.files." + name, value);
+          } else if (name.equals(COMPRESSION) && writer.equals("iceberg")) {
+            own.put("compression-codec", value);
+          } else if (name.equals(COMPRESSION)) {
+            OutputChoices.refuse(
+                writer.equals("hive"),
+                "a table of the format hive has its own setting for compression");
+            spark
+                .conf()
+                .set(
+                    "spark.sql.%s.compression.codec".formatted(writer.replace("delta", "parquet")),
+                    value);
+          } else if (writer.matches("iceberg|delta")) {
+            own.put(name, value);
+          } else {
+            spark.conf().set(name, value);
+          }
+        });
+    return own;
   }
 }

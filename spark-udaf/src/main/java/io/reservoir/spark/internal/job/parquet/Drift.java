@@ -1,19 +1,29 @@
 package io.reservoir.spark.internal.job.parquet;
 
+import io.reservoir.spark.internal.catalyst.Frames;
+import io.reservoir.spark.internal.job.files.Folders;
 import io.reservoir.spark.internal.job.files.InputPaths;
+import io.reservoir.spark.internal.job.files.Listing;
 import java.math.BigDecimal;
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.Comparator;
+import java.util.LinkedHashMap;
 import java.util.List;
+import java.util.Map;
 import java.util.Objects;
+import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.apache.hadoop.fs.Path;
 import org.apache.parquet.schema.LogicalTypeAnnotation.TimestampLogicalTypeAnnotation;
 import org.apache.parquet.schema.MessageType;
 import org.apache.parquet.schema.Type;
+import org.apache.spark.sql.Dataset;
+import org.apache.spark.sql.Row;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.expressions.Cast;
 import org.apache.spark.sql.catalyst.expressions.NamedExpression;
+import org.apache.spark.sql.execution.datasources.parquet.ParquetFileFormat;
 import org.apache.spark.sql.execution.datasources.parquet.ParquetToSparkSchemaConverter;
 import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.DataTypes;
@@ -26,6 +36,8 @@ import org.apache.spark.sql.types.IntegerType;
 import org.apache.spark.sql.types.IntegralType;
 import org.apache.spark.sql.types.LongType;
 import org.apache.spark.sql.types.NumericType;
+import org.apache.spark.sql.types.StructField;
+import org.apache.spark.sql.types.StructType;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -61,8 +73,60 @@ record Drift(ParquetToSparkSchemaConverter spark, RawLeaves raw, List<Footers.Fo
         : null;
   }
 
+  /** Reads the files as one table, or where their types drift, as one for each kind. */
+  Dataset<Row> read(Folders files, Footers.Found found, StructType columns, MessageType schema) {
+    boolean anyRaw = footers.stream().anyMatch(footer -> raw.anyIn(footer.schema()));
+    Map<MessageType, List<Path>> kinds = new LinkedHashMap<>();
+    footers.forEach(
+        footer ->
+            kinds
+                .computeIfAbsent(
+                    SchemaUnion.toRead(footer, schema, spark), any -> new ArrayList<>())
+                .add(footer.file()));
+
+    List<Dataset<Row>> parts = new ArrayList<>();
+    kinds.forEach(
+        (own, firsts) -> {
+          int[] drifted =
+              IntStream.range(0, schema.getFieldCount())
+                  .filter(i -> !own.getType(i).equals(schema.getType(i)))
+                  .toArray();
+          StructField[] fields = Arrays.copyOf(columns.fields(), columns.size());
+          IntStream.of(drifted)
+              .forEach(
+                  i ->
+                      fields[i] =
+                          DataTypes.createStructField(
+                              fields[i].name(), typeOf(own.getType(i)), true));
+          Dataset<Row> part =
+              files.open(
+                  new ParquetFileFormat(),
+                  new StructType(fields),
+                  files.columns(List.of(columns.fieldNames())),
+                  file ->
+                      kinds.size() > 1
+                              && !firsts.contains(
+                                  found.alike().get(Listing.addressOf(file.getPath().toUri())))
+                          ? null
+                          : anyRaw ? RawView.of(file, raw) : file);
+          List<NamedExpression> converted = new ArrayList<>(Frames.columns(part));
+          IntStream.of(drifted)
+              .forEach(
+                  i ->
+                      converted.set(
+                          i,
+                          convert(
+                              (Attribute) converted.get(i),
+                              own.getType(i),
+                              schema.getType(i),
+                              firsts.get(0))));
+          parts.add(drifted.length == 0 ? part : Frames.project(part, converted));
+        });
+    return parts.stream().reduce(Dataset::union).orElseThrow();
+  }
+
   /** Returns a column that was read in its files' own type as one of the union's. */
-  NamedExpression convert(Attribute read, Type own, Type all, Path file) {
+  private NamedExpression convert(Attribute read, Type own, Type all, Path file) {
     String wider =
         footers.stream()
             .filter(

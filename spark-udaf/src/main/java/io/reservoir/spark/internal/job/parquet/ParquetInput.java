@@ -6,7 +6,6 @@ import io.reservoir.spark.internal.catalyst.Trees;
 import io.reservoir.spark.internal.job.files.Folders;
 import io.reservoir.spark.internal.job.files.Format;
 import io.reservoir.spark.internal.job.files.InputPaths;
-import io.reservoir.spark.internal.job.files.Listing;
 import io.reservoir.spark.internal.job.input.Input;
 import io.reservoir.spark.internal.job.input.Mentions;
 import io.reservoir.spark.internal.job.output.PartFiles;
@@ -15,10 +14,8 @@ import io.reservoir.spark.internal.job.output.WriterOptions;
 import io.reservoir.spark.internal.rows.request.Term;
 import java.io.IOException;
 import java.util.ArrayList;
-import java.util.Arrays;
 import java.util.Collection;
 import java.util.HashMap;
-import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Locale;
 import java.util.Map;
@@ -26,9 +23,7 @@ import java.util.Optional;
 import java.util.Set;
 import java.util.function.Consumer;
 import java.util.function.Function;
-import java.util.stream.IntStream;
 import org.apache.commons.lang3.exception.ExceptionUtils;
-import org.apache.hadoop.fs.Path;
 import org.apache.parquet.format.CompressionCodec;
 import org.apache.parquet.hadoop.metadata.CompressionCodecName;
 import org.apache.parquet.schema.LogicalTypeAnnotation;
@@ -107,11 +102,12 @@ public final class ParquetInput implements Input {
     index = indexes.values().stream().findFirst().orElse(null);
     String number = ParquetFileFormat.ROW_INDEX_TEMPORARY_COLUMN_NAME(); // Spark's reader fills it.
     Dataset<Row> read =
-        read(
-            files,
-            found,
-            index == null ? columns : columns.add(number, DataTypes.LongType),
-            converter);
+        new Drift(converter, raw, footers)
+            .read(
+                files,
+                found,
+                index == null ? columns : columns.add(number, DataTypes.LongType),
+                schema);
     shown = read.drop(number).schema();
     indexColumn =
         stored.orElseGet(
@@ -129,62 +125,6 @@ public final class ParquetInput implements Input {
                       .orElse(labels))
               .drop(number);
     }
-  }
-
-  /** Reads the files as one table, or where their types drift, as one for each kind. */
-  private Dataset<Row> read(
-      Folders files,
-      Footers.Found found,
-      StructType columns,
-      ParquetToSparkSchemaConverter converter) {
-    boolean anyRaw = footers.stream().anyMatch(footer -> raw.anyIn(footer.schema()));
-    Map<MessageType, List<Path>> kinds = new LinkedHashMap<>();
-    footers.forEach(
-        footer ->
-            kinds
-                .computeIfAbsent(
-                    SchemaUnion.toRead(footer, schema, converter), any -> new ArrayList<>())
-                .add(footer.file()));
-    Drift drift = new Drift(converter, raw, footers);
-    List<Dataset<Row>> parts = new ArrayList<>();
-    kinds.forEach(
-        (own, firsts) -> {
-          int[] drifted =
-              IntStream.range(0, schema.getFieldCount())
-                  .filter(i -> !own.getType(i).equals(schema.getType(i)))
-                  .toArray();
-          StructField[] fields = Arrays.copyOf(columns.fields(), columns.size());
-          IntStream.of(drifted)
-              .forEach(
-                  i ->
-                      fields[i] =
-                          DataTypes.createStructField(
-                              fields[i].name(), drift.typeOf(own.getType(i)), true));
-          Dataset<Row> part =
-              files.open(
-                  new ParquetFileFormat(),
-                  new StructType(fields),
-                  files.columns(List.of(columns.fieldNames())),
-                  file ->
-                      kinds.size() > 1
-                              && !firsts.contains(
-                                  found.alike().get(Listing.addressOf(file.getPath().toUri())))
-                          ? null
-                          : anyRaw ? RawView.of(file, raw) : file);
-          List<NamedExpression> converted = new ArrayList<>(Frames.columns(part));
-          IntStream.of(drifted)
-              .forEach(
-                  i ->
-                      converted.set(
-                          i,
-                          drift.convert(
-                              (Attribute) converted.get(i),
-                              own.getType(i),
-                              schema.getType(i),
-                              firsts.get(0))));
-          parts.add(drifted.length == 0 ? part : Frames.project(part, converted));
-        });
-    return parts.stream().reduce(Dataset::union).orElseThrow();
   }
 
   /** Opens files, unless they are of a kind that only Spark's own reader and writer know. */
