@@ -48,6 +48,8 @@ final class JobSession implements AutoCloseable {
   /** Below this, compiling and scheduling take longer than the rows do. */
   private static final long SMALL_BYTES = 4 << 20;
 
+  private static final long BRIEF_BYTES = 2L << 30;
+
   private static final Map<String, String> SMALL_DEFAULTS =
       Map.of(
           "spark.sql.shuffle.partitions",
@@ -123,6 +125,8 @@ final class JobSession implements AutoCloseable {
   void expect(long bytes) {
     if (bytes < conf.getLong("spark.reservoir.internal.smallBytes", SMALL_BYTES)) {
       setDefaults(SMALL_DEFAULTS);
+    } else if (bytes < BRIEF_BYTES && ownsSpark && spark.sparkContext().isLocal()) {
+      BriefRun.declare();
     }
   }
 

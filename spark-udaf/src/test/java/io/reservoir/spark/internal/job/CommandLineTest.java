@@ -7,12 +7,15 @@ import static java.util.stream.Collectors.joining;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.reservoir.spark.Sparks;
+import java.lang.management.ManagementFactory;
 import java.net.URI;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.Map;
 import java.util.TreeMap;
 import java.util.stream.IntStream;
+import javax.management.JMException;
+import javax.management.ObjectName;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
@@ -300,5 +303,16 @@ class CommandLineTest {
                 .err())
         .contains("leave nothing for the rest")
         .containsPattern("Rows read: +105");
+  }
+
+  @Test
+  void theJvmTakesTheDirectivesOfABriefRun() throws JMException {
+    assertThat(BriefRun.direct()).asString().startsWith("2 compiler directives added");
+    ManagementFactory.getPlatformMBeanServer()
+        .invoke(
+            new ObjectName("com.sun.management:type=DiagnosticCommand"),
+            "compilerDirectivesClear",
+            null,
+            null);
   }
 }
