@@ -6,10 +6,15 @@ import static io.reservoir.spark.Sparks.temporaryFolder;
 import static io.reservoir.spark.Sparks.value;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import io.reservoir.spark.internal.job.Main;
 import io.reservoir.spark.internal.job.Run;
+import java.lang.management.ManagementFactory;
 import java.nio.file.Path;
+import java.util.ArrayList;
 import java.util.List;
+import java.util.concurrent.TimeUnit;
 import java.util.function.Supplier;
+import org.apache.commons.io.FileUtils;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
 import org.junit.jupiter.api.BeforeAll;
@@ -17,6 +22,7 @@ import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
+import org.junit.jupiter.params.provider.ValueSource;
 
 /** The job's output into tables. */
 @Tag("lakes")
@@ -73,6 +79,48 @@ class TableOutputTest {
     assertThat(summary.get()).as("the other writer's row stays").isEqualTo("2 6 c d");
   }
 
+  @ParameterizedTest
+  @ValueSource(strings = {"delta", "iceberg"})
+  void aKilledOverwriteLeavesTheTableAsItWas(String provider) throws Exception {
+    boolean isDelta = provider.equals("delta");
+    Path folder =
+        Path.of(System.getProperty("spark.sql.catalog.ice.warehouse"), "db", "killed_" + provider);
+    String table = isDelta ? "delta.`" + folder + "`" : "ice.db.killed_iceberg";
+    List<String> to =
+        isDelta
+            ? List.of("--output", folder.toString(), "--output-format", provider)
+            : List.of("--output-table", table);
+    Run.of("sql", "SELECT 1L AS id", to).lines();
+    Supplier<Integer> files =
+        () -> FileUtils.listFiles(folder.toFile(), new String[] {"parquet"}, true).size();
+    int before = files.get();
+    // A new session has no table in its cache.
+    Supplier<Object> sum =
+        () -> spark().newSession().sql("SELECT sum(id) FROM " + table).first().get(0);
+
+    List<String> command = new ArrayList<>();
+    command.add(ProcessHandle.current().info().command().orElseThrow());
+    command.addAll(ManagementFactory.getRuntimeMXBean().getInputArguments());
+    System.getProperties().stringPropertyNames().stream()
+        .filter(name -> name.startsWith("spark.sql.catalog.ice"))
+        .forEach(name -> command.add("-D" + name + "=" + System.getProperty(name)));
+    command.addAll(List.of("-cp", System.getProperty("java.class.path"), Main.class.getName()));
+    command.addAll(List.of("sql", "SELECT id FROM range(0, 500, 1, 500)", "--overwrite"));
+    command.addAll(to);
+    Process job =
+        new ProcessBuilder(command).directory(temporaryFolder().toFile()).inheritIO().start();
+    try {
+      while (files.get() < before + 5) { // Some tasks have then ended.
+        assertThat(job.waitFor(100, TimeUnit.MILLISECONDS)).as("the job has ended").isFalse();
+      }
+    } finally {
+      job.destroyForcibly().waitFor();
+    }
+    assertThat(sum.get()).isEqualTo(1L);
+    Run.of("sql", "SELECT explode(array(2L, 3L)) AS id", to, "--overwrite").lines();
+    assertThat(sum.get()).isEqualTo(5L);
+  }
+
   @Test
   void theNameAndTheOptionsMeanWhatTheyDidAtTheStart() {
     for (int run = 0; run < 3; run++) {
@@ -91,6 +139,9 @@ class TableOutputTest {
           .lines();
     }
     assertThat(value("SELECT sum(id) FROM once")).isEqualTo(14L);
+    rows("CREATE TABLE noted (id int, g string COMMENT 'kept') USING parquet");
+    Run.of("sql", "TABLE noted", "--output-table", "noted_too", "--partition-by", "g").lines();
+    assertThat(spark().table("noted_too").schema().apply("g").getComment().get()).isEqualTo("kept");
     rows("CREATE TABLE of_text (s string) STORED AS TEXTFILE");
     Run.of("sql", "SELECT 'a' AS s", "--output-table", "of_text", "--append")
         .failed("neither as Parquet nor as ORC");

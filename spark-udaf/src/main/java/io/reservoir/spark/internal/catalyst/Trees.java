@@ -68,6 +68,17 @@ public final class Trees {
     return alias(child, name, NamedExpression.newExprId());
   }
 
+  /** Gives it the name and the metadata of a column. */
+  public static Alias alias(Expression child, Attribute like) {
+    return new Alias(
+        child,
+        like.name(),
+        NamedExpression.newExprId(),
+        Scala.seq(List.of()),
+        Option.apply(like.metadata()),
+        Scala.seq(List.of()));
+  }
+
   public static Alias alias(Expression child, String name, ExprId id) {
     return new Alias(child, name, id, Scala.seq(List.of()), Option.empty(), Scala.seq(List.of()));
   }

@@ -52,7 +52,7 @@ public record Lines(byte @Nullable [] header, Dataset<Row> rows, Encoder line) {
                 ? extension
                 : extension + "." + compression.name().toLowerCase(Locale.ROOT),
             (path, hadoop) -> {
-              OutputStream file = path.getFileSystem(hadoop).create(path);
+              OutputStream file = path.getFileSystem(hadoop).create(path, false);
               OutputStream out =
                   new BufferedOutputStream(
                       compression == null ? file : compression.pack(file, "part" + extension),

@@ -30,6 +30,8 @@ public record PartFiles(Dataset<Row> rows, FileFormat format) {
   /** Each open file takes a writer's buffers, so the rows of more parts are sorted. */
   private static final int PARTS_SIDE_BY_SIDE = 3;
 
+  private static final String OPEN_FILES = "spark.sql.maxConcurrentOutputFileWriters";
+
   /** Writes the rows: into a folder for each part, if there are some, and in those by any keys. */
   void save(
       Path folder, @Nullable Parts parts, @Nullable Partitioning keys, Map<String, String> options)
@@ -52,8 +54,10 @@ public record PartFiles(Dataset<Row> rows, FileFormat format) {
       names.addAll(keys.names());
     }
     all = withFolderNames(all, names, width);
+    // With too few open files, Spark would sort the remaining rows by their folders alone.
+    spark.conf().set(OPEN_FILES, 0);
     if (keys == null && parts != null && parts.names().size() <= PARTS_SIDE_BY_SIDE) {
-      spark.conf().set("spark.sql.maxConcurrentOutputFileWriters", PARTS_SIDE_BY_SIDE + 1);
+      spark.conf().set(OPEN_FILES, PARTS_SIDE_BY_SIDE + 1);
       // The open files of a task share what one would buffer.
       String block = String.valueOf(ParquetWriter.DEFAULT_BLOCK_SIZE / parts.names().size());
       settings.putIfAbsent(

@@ -85,9 +85,14 @@ record Partitioning(
     JavaFunction.Body watch =
         value -> {
           UTF8String text = (UTF8String) value[0];
-          if (text.numBytes() == 0 && !empty.value().contains(name)) {
+          String spelled = text.toString();
+          if (spelled.isEmpty() && !empty.value().contains(name)) {
             empty.add(name);
-          } else if (needsAscii && text.numChars() < text.numBytes()) {
+          } else if (spelled.indexOf('\ufffd') >= 0
+              && !UTF8String.fromString(spelled).equals(text)) {
+            throw new IllegalArgumentException(
+                "no folder can be named after a value of " + name + ", which is not UTF-8");
+          } else if (needsAscii && spelled.length() < text.numBytes()) {
             throw new IllegalArgumentException(
                 "Java cannot name folders after the values of "
                     + name
@@ -96,7 +101,7 @@ record Partitioning(
           return text;
         };
     return key.dataType() instanceof StringType
-        ? Trees.alias(new JavaFunction("key", key.dataType(), watch, List.of(key)), name)
+        ? Trees.alias(new JavaFunction("key", key.dataType(), watch, List.of(key)), key)
         : key;
   }
 }

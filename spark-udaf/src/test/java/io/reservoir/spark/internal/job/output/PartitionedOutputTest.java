@@ -3,17 +3,25 @@ package io.reservoir.spark.internal.job.output;
 import static io.reservoir.spark.Sparks.spark;
 import static io.reservoir.spark.Sparks.temporaryFolder;
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import io.reservoir.spark.internal.job.Run;
+import io.reservoir.spark.internal.job.files.Format;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
+import java.util.Comparator;
 import java.util.List;
 import java.util.Map;
 import java.util.stream.Stream;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.mapreduce.TaskAttemptContext;
+import org.apache.hadoop.mapreduce.TaskAttemptID;
+import org.apache.hadoop.mapreduce.task.TaskAttemptContextImpl;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
+import org.apache.spark.sql.execution.datasources.OutputWriterFactory;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
@@ -27,7 +35,7 @@ class PartitionedOutputTest {
     try (Stream<Path> all = Files.walk(out)) {
       return all.map(file -> out.relativize(file).toString())
           .filter(name -> name.matches("(.*/)?part-.*"))
-          .map(name -> name.replaceFirst("part-[^.]*", ""))
+          .map(name -> name.replaceFirst("part-.*c\\d{3}", ""))
           .sorted()
           .toList();
     }
@@ -105,7 +113,7 @@ class PartitionedOutputTest {
         .containsExactly("1,7,a", "1,7,a", "1,7,a", "2,7,", "v,day,g");
   }
 
-  /** Several parts are written in one pass, and five take more than one. */
+  /** Five parts are sorted, and one of them is empty. */
   @ParameterizedTest
   @CsvSource({"parquet, parquet", "csv, json", "parquet, orc"})
   void eachPartHasItsOwnRowsAndItsMark(String from, String to) {
@@ -147,6 +155,35 @@ class PartitionedOutputTest {
   }
 
   @Test
+  void eachFolderKeepsTheOrderOfItsRows() throws IOException {
+    String query = "SELECT id, pmod(hash(id), 7) AS g FROM range(0, 3000, 1, 1) ORDER BY id DESC";
+    String setting = "SET spark.sql.maxConcurrentOutputFileWriters=2; ";
+    Run.of("sql", setting + query, "--partition-by", "g", "--output-format", "csv", "--output", out)
+        .lines();
+    List<Long> all = new ArrayList<>();
+    try (Stream<Path> found = Files.walk(out)) {
+      for (Path file : found.filter(each -> each.toString().endsWith(".csv")).toList()) {
+        List<Long> own = Files.readAllLines(file).stream().skip(1).map(Long::valueOf).toList();
+        assertThat(own).isSortedAccordingTo(Comparator.reverseOrder());
+        all.addAll(own);
+      }
+    }
+    assertThat(all).hasSize(3000).doesNotHaveDuplicates();
+  }
+
+  /** As on a disk that ignores case, where two keys lead to one folder. */
+  @Test
+  void noFileReplacesAnother() throws IOException {
+    PartFiles files = Lines.of(spark().range(1).toDF(), Format.CSV).files(Format.CSV, null);
+    Path taken = Run.file(out.resolve("g=us/part.csv"), "old");
+    TaskAttemptContext task = new TaskAttemptContextImpl(new Configuration(), new TaskAttemptID());
+    OutputWriterFactory writers = files.format().prepareWrite(spark(), null, null, null);
+    assertThatThrownBy(() -> writers.newInstance(taken.toString(), null, task))
+        .hasMessageContaining("g=us would share a folder");
+    assertThat(taken).hasContent("old");
+  }
+
+  @Test
   void aFoldersNameAndTheInputChooseTheCodec() throws IOException {
     spark()
         .range(0, 9, 1, 1)
@@ -169,7 +206,7 @@ class PartitionedOutputTest {
             "--output-option",
             "compression=gzip")
         .lines();
-    assertThat(files()).containsExactly("a=1/.c000.gz.parquet");
+    assertThat(files()).containsExactly("a=1/.gz.parquet");
   }
 
   @Test
@@ -185,6 +222,8 @@ class PartitionedOutputTest {
         .failed("leaves no column");
     Run.of("sql", "SELECT 1 AS a, 2 AS b", "--output", out + ".csv", "--partition-by", "a")
         .failed("needs a folder");
+    Run.of("sql", "SELECT 1 AS a, string(unhex('e9')) AS b", "--output", out, "--partition-by", "b")
+        .failed("a value of b, which is not UTF-8");
     assertThat(Run.of(query, "--append").status()).isEqualTo(2);
     assertThat(folder).isEmptyDirectory();
   }

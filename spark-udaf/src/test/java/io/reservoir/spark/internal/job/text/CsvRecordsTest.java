@@ -88,7 +88,10 @@ class CsvRecordsTest {
 
   private static Records records(byte[] text, String separator, int width, int[] wanted) {
     return new CsvRecords(
-            new ByteArrayInputStream(text), separator, 0, TextOptions.of(Format.CSV, Map.of(), true))
+            new ByteArrayInputStream(text),
+            separator,
+            0,
+            TextOptions.of(Format.CSV, Map.of(), true))
         .asRows(false, IntStream.range(0, width).toArray(), wanted);
   }
 }
