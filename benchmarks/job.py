@@ -98,26 +98,51 @@ def large(folder: Path, rounds: int) -> None:
 def writes(folder: Path) -> None:
     """The table is the one that the benchmark of rows has written."""
     table, out = folder / "lineitem", folder / "out"
-    settings = {"spark.driver.memory": "1g", "spark.out": out, "spark.table": table}
-    command = [ROOT / "scripts/reservoir", *(f"--conf={k}={v}" for k, v in settings.items())]
-    rows = "SELECT * FROM parquet.`${spark.table}`"
-    by_spark = {
-        "copy": "INSERT OVERWRITE DIRECTORY '${spark.out}' USING parquet " + rows,
-        "partitions": "CREATE TABLE t USING parquet PARTITIONED BY (l_shipmode)"
-        " LOCATION '${spark.out}' AS " + rows,
+    settings = {
+        "spark.out": out,
+        "spark.table": table,
+        "spark.sql.catalog.ice": "org.apache.iceberg.spark.SparkCatalog",
+        "spark.sql.catalog.ice.type": "hadoop",
+        "spark.sql.catalog.ice.warehouse": out,
     }
-    ours = {
-        "copy": ("--by", "l_shipmode", "--split", "train=0.8,test=0.2"),
-        "partitions": ("--fraction", "1", "--partition-by", "l_shipmode"),
+    command: list[object] = ["java", f"@{ROOT / 'scripts/lib/spark-jvm.options'}", "-Xmx1g"]
+    command += [f"-D{key}={value}" for key, value in settings.items()]
+    command += ["-cp", os.environ["LAKES_CLASSPATH"], "io.reservoir.spark.internal.job.Main"]
+    rows = " AS SELECT * FROM parquet.`${spark.table}`"
+    files = "CREATE TABLE t USING parquet {} LOCATION '${{spark.out}}'"
+    every = ("sample", table, "--fraction", 1)
+    ways: dict[str, tuple[str, tuple[object, ...]]] = {
+        "An 80/20 split of 7 groups, beside a plain copy": (
+            files.format("") + rows,
+            ("sample", table, "--by", "l_shipmode", "--split", "a=0.8,b=0.2", "--output", out),
+        ),
+        "7 partitions": (
+            files.format("PARTITIONED BY (l_shipmode)") + rows,
+            (*every, "--partition-by", "l_shipmode", "--output", out),
+        ),
+        "A Delta table": (
+            "CREATE TABLE delta.`${spark.out}` USING delta" + rows,
+            (*every, "--output", out, "--output-format", "delta"),
+        ),
+        "An Iceberg table": (
+            "CREATE TABLE ice.db.t USING iceberg" + rows,
+            (*every, "--output-table", "ice.db.t"),
+        ),
     }
-    print("\n### Writing 30 million rows in 1 GB\n\n| Options | Spark's own writer | Multiple |")
+
+    def seconds(*words: object) -> float:
+        shutil.rmtree(out, ignore_errors=True)
+        return race(1, {"once": run(*command, *words)}, 0)["once"]
+
+    print("\n### Writing 30 million rows in 1 GB\n\n| Output | Spark's own writer | Multiple |")
     print("|---|---|---|")
-    for name, options in ours.items():
-        took = []
-        for words in ("sql", by_spark[name]), ("sample", table, *options, "--output", out):
-            took.append(race(1, {name: run(*command, *words)}, 0)[name])
-            shutil.rmtree(out)
-        print(f"| `{' '.join(options)}` | {took[0]:.0f} s | {took[1] / took[0]:.2f} |", flush=True)
+    for name, (statement, ours) in ways.items():
+        theirs = seconds("sql", statement)
+        print(f"| {name} | {theirs:.0f} s | {seconds(*ours) / theirs:.2f} |", flush=True)
+    many = "SELECT id, id % 10000 AS g FROM range(0, 1000000, 1, 1)"
+    took = seconds("sql", many, "--partition-by", "g", "--output", out)
+    print(f"\nA million rows in {len(list(out.glob('g=*'))):,} partitions take {took:.0f} s.")
+    shutil.rmtree(out)
 
 
 if __name__ == "__main__":
