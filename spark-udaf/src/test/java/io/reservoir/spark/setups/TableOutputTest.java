@@ -174,6 +174,29 @@ class TableOutputTest {
     assertThat(run.err()).contains("'small' is tinyint, which the table holds as int");
     assertThat(value("SELECT count(*) FROM ice.db.sampled.partitions WHERE record_count = 2"))
         .isEqualTo(2L);
+    Run.of(
+            "sql",
+            "SELECT (SELECT sum(id) FROM delta.`" + delta + "`) AS n",
+            "--output-table",
+            "ice.db.summed")
+        .lines();
+    assertThat(value("SELECT n FROM ice.db.summed")).isEqualTo(25L);
+    Path plain = delta.resolveSibling("files");
+    spark().range(0, 30_000, 1, 3).write().parquet(plain.toString());
+    Run.of(
+            "sample",
+            plain,
+            "--split",
+            "a=2,b=1",
+            "--output-table",
+            "ice.db.halves",
+            "--partition-by",
+            "split")
+        .lines();
+    assertThat(
+            value(
+                "SELECT concat_ws(' ', count(DISTINCT id), count_if(split = 'a'), count(*)) FROM ice.db.halves"))
+        .isEqualTo("30000 20000 30000");
     Path back = delta.resolveSibling("back");
     for (String mode : List.of("--append", "--overwrite", "--append")) {
       Run.of(

@@ -26,6 +26,9 @@ import org.apache.spark.sql.catalyst.catalog.CatalogTable;
 import org.apache.spark.sql.catalyst.catalog.CatalogTablePartition;
 import org.apache.spark.sql.catalyst.catalog.SessionCatalog;
 import org.apache.spark.sql.catalyst.expressions.Literal;
+import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
+import org.apache.spark.sql.execution.datasources.HadoopFsRelation;
+import org.apache.spark.sql.execution.datasources.LogicalRelation;
 import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.sql.types.StructField;
 import org.apache.spark.sql.types.StructType;
@@ -157,7 +160,9 @@ final class TableOutput implements Destination {
             : Partitioning.of(keys, rows, place != null && InputPaths.isLocal(place));
     if (provider.equals(ICEBERG)) {
       // Delta cannot read deletion vectors in the plan of another catalog's write.
-      rows = Frames.of(spark, Frames.rows(rows), rows.schema());
+      if (readsDelta(rows.queryExecution().analyzed())) {
+        rows = Frames.of(spark, Frames.rows(rows), rows.schema());
+      }
     } else if (folders != null) {
       rows = folders.table();
     }
@@ -187,6 +192,16 @@ final class TableOutput implements Destination {
     if (folders != null) {
       folders.noteEmptyText(notes);
     }
+  }
+
+  private static boolean readsDelta(LogicalPlan plan) {
+    return plan.exists(
+        node ->
+            (node instanceof LogicalRelation table
+                    && table.relation() instanceof HadoopFsRelation files
+                    && files.fileFormat().getClass().getName().contains(".delta."))
+                || Scala.<LogicalPlan>list(node.subqueries()).stream()
+                    .anyMatch(TableOutput::readsDelta));
   }
 
   private @Nullable Path location() {
