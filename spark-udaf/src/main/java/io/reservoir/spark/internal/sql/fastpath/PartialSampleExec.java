@@ -55,6 +55,8 @@ public final class PartialSampleExec extends PartialAggregateExec implements Cod
 
   private static final TreeNodeTag<String> NOTE = new TreeNodeTag<>("reservoir.note");
 
+  final RelayExec.Baton baton = new RelayExec.Baton();
+
   private final List<Expression> keys;
   private final List<Expression> calls;
 
@@ -320,7 +322,8 @@ public final class PartialSampleExec extends PartialAggregateExec implements Cod
 
   private PartialStep step() {
     long maxTableBytes = Long.parseLong(conf().getConfString(MAX_TABLE_BYTES, "1073741824"));
-    return new PartialStep(keys, calls, Scala.list(child.output()), counters(), maxTableBytes);
+    return new PartialStep(
+        keys, calls, Scala.list(child.output()), counters(), maxTableBytes, baton);
   }
 
   private synchronized PartialStep.Metrics counters() {

@@ -37,6 +37,7 @@ public final class PartialStep implements Serializable {
 
   final Metrics metrics;
   final long maxTableBytes;
+  final RelayExec.Baton baton;
 
   record Metrics(SQLMetric outputRows, SQLMetric sampledRows, SQLMetric flushes, SQLMetric memory)
       implements Serializable {}
@@ -46,7 +47,9 @@ public final class PartialStep implements Serializable {
       List<Expression> calls,
       List<Attribute> input,
       Metrics metrics,
-      long maxTableBytes) {
+      long maxTableBytes,
+      RelayExec.Baton baton) {
+    this.baton = baton;
     this.metrics = metrics;
     this.maxTableBytes = maxTableBytes;
     for (Expression key : groupKeys) {
@@ -84,8 +87,10 @@ public final class PartialStep implements Serializable {
     riderStarts.addAll(Scala.list(function.initialValues()));
   }
 
-  /** Returns the table for the running task. Called by generated code. */
+  /** Returns the table for the running partition. Called by generated code. */
   public SampleTable newTable() {
-    return new SampleTable(this);
+    SampleTable handed = baton.table;
+    baton.table = null;
+    return handed == null ? new SampleTable(this) : handed.reopened();
   }
 }

@@ -156,9 +156,16 @@ public final class SampleTable {
     return inputEnded;
   }
 
-  /** Starts to drain, as the input has paused for a full table or else has ended. */
+  /**
+   * Starts to drain, as the input has paused for a full table or else has ended. If a relay awaits
+   * the table, it is handed on with nothing to drain.
+   */
   public void startDraining() {
     inputEnded = !full;
+    if (inputEnded && step.baton.isAwaited) {
+      step.baton.table = this;
+      return;
+    }
     step.metrics.flushes().add(full ? 1 : 0);
     deliver();
     step.metrics.outputRows().add(index.groups());
@@ -209,6 +216,12 @@ public final class SampleTable {
       addGroup(new UnsafeRow(0), false, 0);
       full = false; // Or no row would ever be read.
     }
+  }
+
+  /** Takes one more input. */
+  SampleTable reopened() {
+    inputEnded = false;
+    return this;
   }
 
   /** Returns a number that changes whenever the records of a filling table move. */

@@ -8,6 +8,7 @@ import io.reservoir.spark.internal.iceberg.IcebergScan;
 import io.reservoir.spark.internal.sql.aggregate.SampleAggregate;
 import io.reservoir.spark.internal.sql.aggregate.TypedSampling;
 import io.reservoir.spark.internal.sql.fastpath.PartialSampleExec;
+import io.reservoir.spark.internal.sql.fastpath.RelayExec;
 import io.reservoir.spark.internal.sql.sparse.SparsePlanner;
 import io.reservoir.spark.internal.sql.value.RowLuck;
 import java.util.ArrayList;
@@ -80,11 +81,7 @@ public final class SamplingStrategy extends SparkStrategy {
               physical,
               node ->
                   PartialSampleExec.replacing(node) instanceof PartialSampleExec fast
-                      ? SparsePlanner.around(
-                          fast,
-                          plan.children().head(),
-                          numbering.columns(),
-                          rows -> numbersRows(rows) ? planNow(rows) : planLater(rows))
+                      ? withShortcuts(fast, plan.children().head(), numbering)
                       : node);
     }
     if (plan instanceof Aggregate && !physical.exists(PartialSampleExec.class::isInstance)) {
@@ -115,6 +112,17 @@ public final class SamplingStrategy extends SparkStrategy {
                         || (later.plan() instanceof Expand copies && numbersRows(copies.child())))
                 ? planNow(later.plan())
                 : node);
+  }
+
+  private SparkPlan withShortcuts(
+      PartialSampleExec fast, LogicalPlan input, RowNumbering numbering) {
+    SparkPlan step =
+        SparsePlanner.around(
+            fast,
+            input,
+            numbering.columns(),
+            rows -> numbersRows(rows) ? planNow(rows) : planLater(rows));
+    return readsFiles(input) ? RelayExec.around(step) : step;
   }
 
   private static boolean numbersRows(LogicalPlan plan) {
