@@ -70,17 +70,15 @@ public final class Trees {
 
   /** Gives it the name and the metadata of a column. */
   public static Alias alias(Expression child, Attribute like) {
-    return new Alias(
-        child,
-        like.name(),
-        NamedExpression.newExprId(),
-        Scala.seq(List.of()),
-        Option.apply(like.metadata()),
-        Scala.seq(List.of()));
+    return alias(child, like.name(), NamedExpression.newExprId(), Option.apply(like.metadata()));
   }
 
   public static Alias alias(Expression child, String name, ExprId id) {
-    return new Alias(child, name, id, Scala.seq(List.of()), Option.empty(), Scala.seq(List.of()));
+    return alias(child, name, id, Option.empty());
+  }
+
+  private static Alias alias(Expression child, String name, ExprId id, Option<Metadata> metadata) {
+    return new Alias(child, name, id, Scala.seq(List.of()), metadata, Scala.seq(List.of()));
   }
 
   /** Replaces the attributes in an expression by their positions in an input row. */

@@ -82,6 +82,9 @@ public final class RowStrategy extends SparkStrategy {
       return Scala.seq(List.of(exec(sample, read, parts, Scala.list(plan.output()))));
     }
     SparkPlan rows = exec(sample, read, parts, given);
+    if (left == null && UnpackExec.gives(values, given)) {
+      return Scala.seq(List.of(new UnpackExec(plan.output(), rows)));
+    }
     return Scala.seq(
         List.of(
             new ProjectExec(Scala.seq(result), left == null ? rows : new FilterExec(left, rows))));
