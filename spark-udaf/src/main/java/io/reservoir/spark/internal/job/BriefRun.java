@@ -4,6 +4,7 @@ import java.io.IOException;
 import java.lang.management.ManagementFactory;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.concurrent.atomic.AtomicBoolean;
 import javax.management.JMException;
 import javax.management.ObjectName;
 
@@ -22,13 +23,22 @@ final class BriefRun {
        {match: "*.*", c2: {Exclude: true}}]
       """;
 
+  private static final AtomicBoolean DECLARED = new AtomicBoolean();
+
   private BriefRun() {}
+
+  /** Returns whether the JVM was started without that compiler. */
+  static boolean isImplied() {
+    return System.getProperty("java.vm.info", "").contains("emulated-client");
+  }
 
   /** Holds for the rest of this JVM's life. */
   static void declare() {
-    Thread thread = new Thread(BriefRun::direct);
-    thread.setDaemon(true);
-    thread.start();
+    if (!DECLARED.getAndSet(true)) {
+      Thread thread = new Thread(BriefRun::direct);
+      thread.setDaemon(true);
+      thread.start();
+    }
   }
 
   /** Returns the JVM's answer. */

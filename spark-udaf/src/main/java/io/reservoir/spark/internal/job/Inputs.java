@@ -45,9 +45,6 @@ final class Inputs implements Closeable {
   private static final Pattern JSON_START =
       Pattern.compile("(\u00ef\u00bb\u00bf)?\\s*(\\[\\s*)?\\{\\s*[\"}]");
 
-  /** Text may be this many times the size of its file. */
-  private static final int PACKING = 10;
-
   private final SparkSession spark;
   private final Configuration hadoop;
   private final @Nullable String statedFormat;
@@ -138,11 +135,7 @@ final class Inputs implements Closeable {
     SortedMap<String, String> read = options.forFiles(format);
     bytes = 0;
     for (FileStatus file : listing.files()) {
-      bytes +=
-          file.getLen()
-              * (format.isText() && Compression.ofName(file.getPath().getName()).isEmpty()
-                  ? 1
-                  : PACKING);
+      bytes += InputSize.of(file.getPath().getName(), file.getLen(), format.isText());
       if (InputPaths.isLocal(file.getPath())) { // Where it may be a link.
         places.add(file.getPath());
       }

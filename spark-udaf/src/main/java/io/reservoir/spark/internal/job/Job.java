@@ -63,6 +63,11 @@ abstract class Job implements Callable<Integer> {
   /** Fails with {@link #wrongUsage} if the arguments do not go together. */
   abstract void checkUsage();
 
+  /** Returns a bound on the input, as far as one is known before Spark starts. */
+  long mostBytes() {
+    return Long.MAX_VALUE;
+  }
+
   abstract void run(JobSession session, Inputs inputs, Destination destination) throws Exception;
 
   @Override
@@ -82,7 +87,7 @@ abstract class Job implements Callable<Integer> {
     Runtime.getRuntime().addShutdownHook(lastWord);
     try {
       JarCheck.run();
-      try (JobSession session = new JobSession(verbose, terminal.errIsTerminal());
+      try (JobSession session = new JobSession(verbose, terminal.errIsTerminal(), mostBytes());
           Inputs inputs = new Inputs(session.spark(), format, options, this::note)) {
         Destination destination = Destination.of(output, session.spark(), terminal, this::note);
         run(session, inputs, destination);

@@ -2,7 +2,9 @@ package io.reservoir.spark.internal.job;
 
 import io.reservoir.spark.ReservoirFunctions;
 import io.reservoir.spark.internal.job.files.PlainLocalFileSystem;
+import io.reservoir.spark.internal.sql.fastpath.RelayExec;
 import java.util.Map;
+import java.util.Objects;
 import java.util.concurrent.CompletableFuture;
 import org.apache.logging.log4j.Level;
 import org.apache.logging.log4j.core.config.Configurator;
@@ -11,7 +13,11 @@ import org.apache.spark.SparkConf;
 import org.apache.spark.SparkContext;
 import org.apache.spark.sql.SparkSession;
 import org.apache.spark.sql.catalyst.analysis.FunctionRegistry$;
+import org.apache.spark.sql.catalyst.parser.SqlBaseLexer;
+import org.apache.spark.sql.catalyst.parser.SqlBaseParser;
 import org.apache.spark.sql.internal.SQLConf;
+import org.codehaus.commons.compiler.CompileException;
+import org.codehaus.janino.ClassBodyEvaluator;
 
 /** The job's own Spark session. Whatever the user has set, with --conf or otherwise, stands. */
 final class JobSession implements AutoCloseable {
@@ -61,13 +67,21 @@ final class JobSession implements AutoCloseable {
           "spark.sql.codegen.factoryMode",
           "NO_CODEGEN");
 
+  private static final String LOCAL = "local(\\[.*)?";
   private static final String DELTA = "io.delta.sql.DeltaSparkSessionExtension";
 
   private final boolean ownsSpark = SparkSession.getDefaultSession().isEmpty();
   private final SparkSession spark;
   private final SparkConf conf;
 
-  JobSession(boolean verbose, boolean showProgress) {
+  /** Starts Spark, for an input that is known to have at most so many bytes. */
+  JobSession(boolean verbose, boolean showProgress, long mostBytes) {
+    if (ownsSpark
+        && mostBytes < BRIEF_BYTES
+        && !BriefRun.isImplied()
+        && System.getProperty("spark.master", "local").matches(LOCAL)) {
+      BriefRun.declare();
+    }
     if (ownsSpark && !verbose && !isOnCluster()) {
       silenceLog();
       // Under spark-submit, Spark sets its log up once more on first use, whatever it finds.
@@ -77,10 +91,12 @@ final class JobSession implements AutoCloseable {
     conf = new SparkConf();
     conf.setIfMissing("spark.app.name", "reservoir");
     conf.setIfMissing("spark.master", "local[*]");
-    if (conf.get("spark.master").matches("local(\\[.*)?")) {
+    if (conf.get("spark.master").matches(LOCAL)) {
       conf.setIfMissing("spark.driver.host", "127.0.0.1");
       conf.setIfMissing("spark.driver.bindAddress", "127.0.0.1");
       conf.setIfMissing("spark.ui.enabled", "false");
+      // A larger result is fetched over a socket, which takes long to open.
+      conf.setIfMissing("spark.task.maxDirectResultSize", "16m");
       // A task that runs out of memory then fails with its error, and does not end the JVM.
       conf.setIfMissing("spark.executor.killOnFatalError.depth", "0");
     }
@@ -101,6 +117,9 @@ final class JobSession implements AutoCloseable {
           CompletableFuture.runAsync(JobSession::loadSql, work -> new Thread(work).start());
       SparkContext.getOrCreate(conf);
       loading.join();
+      Thread compilers = new Thread(JobSession::loadCompilers);
+      compilers.setDaemon(true);
+      compilers.start();
     }
     spark =
         (ownsSpark
@@ -125,8 +144,12 @@ final class JobSession implements AutoCloseable {
   void expect(long bytes) {
     if (bytes < conf.getLong("spark.reservoir.internal.smallBytes", SMALL_BYTES)) {
       setDefaults(SMALL_DEFAULTS);
-    } else if (bytes < BRIEF_BYTES && ownsSpark && spark.sparkContext().isLocal()) {
-      BriefRun.declare();
+    } else if (bytes < BRIEF_BYTES && spark.sparkContext().isLocal()) {
+      setDefaults(
+          Map.of(RelayExec.TASKS, String.valueOf(spark.sparkContext().defaultParallelism())));
+      if (ownsSpark) {
+        BriefRun.declare();
+      }
     }
   }
 
@@ -147,6 +170,18 @@ final class JobSession implements AutoCloseable {
   private static void loadSql() {
     FunctionRegistry$.MODULE$.builtin();
     SQLConf.getFallbackConf();
+  }
+
+  /** The same, while the input is opened. These need no class of Spark's, which could deadlock. */
+  private static void loadCompilers() {
+    try {
+      Objects.requireNonNull(SqlBaseLexer._ATN);
+      Objects.requireNonNull(SqlBaseParser._ATN);
+      new ClassBodyEvaluator()
+          .cook(
+              "Object[] all; int of(Object o) { for (int i = 0; i < 2; i++) { all[i] = \"\" + o; } return all.length; }");
+    } catch (CompileException | LinkageError anotherSpark) { // Its first query is then slower.
+    }
   }
 
   /** With no appender at all, Spark would load its own configuration, and say so. */

@@ -80,6 +80,11 @@ final class SampleCommand extends Job {
   }
 
   @Override
+  long mostBytes() {
+    return mayOutgrowInput() ? Long.MAX_VALUE : InputSize.ofLocal(given);
+  }
+
+  @Override
   void run(JobSession session, Inputs inputs, Destination destination) throws Exception {
     Written written = inputs.options.reading(() -> drawAndWrite(session, inputs, destination));
     terminal.out().flush();
@@ -111,10 +116,7 @@ final class SampleCommand extends Job {
     RowRequest request = choices.request();
     Input input = inputs.open(given);
     inputs.options.checkAreRead();
-    boolean mayOutgrowInput =
-        (request.has(Choice.REPLACE) || request.has(Choice.UPSAMPLE))
-            && request.get(Choice.K, request.get(Choice.TOTAL, Long.MAX_VALUE)) > MANY_DRAWS;
-    session.expect(mayOutgrowInput ? Long.MAX_VALUE : inputs.bytes());
+    session.expect(mayOutgrowInput() ? Long.MAX_VALUE : inputs.bytes());
     Input.Scan scan = input.scan(Mentions.of(Stream.concat(choices.texts(), Stream.of(where))));
 
     Dataset<Row> columns = scan.columns();
@@ -141,6 +143,12 @@ final class SampleCommand extends Job {
     } finally {
       drawn.table().unpersist();
     }
+  }
+
+  private boolean mayOutgrowInput() {
+    RowRequest request = choices.request();
+    return (request.has(Choice.REPLACE) || request.has(Choice.UPSAMPLE))
+        && request.get(Choice.K, request.get(Choice.TOTAL, Long.MAX_VALUE)) > MANY_DRAWS;
   }
 
   private static void write(Drawn drawn, Input input, Destination destination) throws IOException {

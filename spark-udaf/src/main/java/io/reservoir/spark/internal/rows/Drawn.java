@@ -99,7 +99,7 @@ public final class Drawn {
                 .withColumn("_place", functions.monotonically_increasing_id())
                 .repartition(1)
                 .sortWithinPartitions("_place")
-            : table.repartition(1).sortWithinPartitions(column(Mark.GROUP), column(Mark.KEY)));
+            : gathered().sortWithinPartitions(column(Mark.GROUP), column(Mark.KEY)));
   }
 
   /** Draws the sample, and counts it. */
@@ -130,6 +130,11 @@ public final class Drawn {
             .map(Savings::shareRead)
             .or(() -> node.draw.last().outcome().map(Outcome::shareRead))
             .orElse(OptionalDouble.empty());
+  }
+
+  /** The rows of one pass are held, so no work is left that a shuffle would keep parallel. */
+  private Dataset<Row> gathered() {
+    return node.request.design().fitsOnePass() ? table.coalesce(1) : table.repartition(1);
   }
 
   private Column column(Mark mark) {

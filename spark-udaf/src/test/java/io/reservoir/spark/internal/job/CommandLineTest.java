@@ -1,5 +1,6 @@
 package io.reservoir.spark.internal.job;
 
+import static io.reservoir.spark.Sparks.temporaryFolder;
 import static io.reservoir.spark.internal.job.Run.file;
 import static java.util.stream.Collectors.counting;
 import static java.util.stream.Collectors.groupingBy;
@@ -303,6 +304,18 @@ class CommandLineTest {
                 .err())
         .contains("leave nothing for the rest")
         .containsPattern("Rows read: +105");
+  }
+
+  @Test
+  void onlyLocalFilesHaveASizeBeforeSparkStarts() {
+    Path own = temporaryFolder();
+    String text = Run.file(own.resolve("a.csv"), "12345").toString();
+    Run.file(own.resolve("in/b.csv.gz"), "123");
+    assertThat(InputSize.ofLocal(List.of(text))).isEqualTo(5);
+    assertThat(InputSize.ofLocal(List.of(own.toString()))).isEqualTo(35);
+    for (String other : List.of("-", "/dev/null", "db.table", own + "/*.csv", "a\0b")) {
+      assertThat(InputSize.ofLocal(List.of(text, other))).isEqualTo(Long.MAX_VALUE);
+    }
   }
 
   @Test
