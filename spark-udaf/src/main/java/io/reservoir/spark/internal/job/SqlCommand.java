@@ -3,6 +3,7 @@ package io.reservoir.spark.internal.job;
 import io.reservoir.spark.internal.job.files.Format;
 import io.reservoir.spark.internal.job.output.Destination;
 import io.reservoir.spark.internal.job.output.Terminal;
+import java.io.IOException;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Locale;
@@ -106,14 +107,23 @@ final class SqlCommand extends Job {
     if (result.columns().length == 0) {
       return;
     }
+    long rows = write(result, destination);
+    if (output.isStored()) {
+      report(String.format(Locale.ROOT, "Rows written: %,d, to %s", rows, destination));
+    }
+  }
+
+  /** Returns the number of rows. A failure leaves no half of a result behind. */
+  private static long write(Dataset<Row> result, Destination destination) throws IOException {
+    if (destination.isParallel()) {
+      CountedRows counted = new CountedRows(result);
+      destination.write(() -> counted.rows, Format.PARQUET);
+      return counted.count();
+    }
     try {
-      // Run to the end first, so that a failure leaves no half of a result behind.
       long rows = result.persist(StorageLevel.DISK_ONLY()).count();
-      Dataset<Row> stored = result;
-      destination.write(() -> stored, Format.PARQUET);
-      if (output.isStored()) {
-        report(String.format(Locale.ROOT, "Rows written: %,d, to %s", rows, destination));
-      }
+      destination.write(() -> result, Format.PARQUET);
+      return rows;
     } finally {
       result.unpersist();
     }
