@@ -103,7 +103,7 @@ public final class FileOutput implements Destination {
   /** Writes each part into a subfolder of its name. All appear together. */
   public void write(Result result, Parts parts, Format usual) throws IOException {
     try (Staging staging = new Staging(target)) {
-      parts.checkFoldersDiffer(staging.folder(), hadoop);
+      FolderNames.checkDiffer(parts::names, staging.folder(), hadoop);
       save(result, parts, usual, staging.folder());
       staging.publishFolder();
     }
@@ -156,6 +156,9 @@ public final class FileOutput implements Destination {
         choices.partitionBy.isEmpty()
             ? null
             : Partitioning.of(choices.partitionBy, whole.get(), InputPaths.isLocal(folder));
+    if (keys != null) {
+      keys.checkFoldersDiffer(folder, hadoop);
+    }
     List<String> inFolders = keys == null ? List.of() : keys.names();
     Supplier<Dataset<Row>> table =
         () -> keys == null ? whole.get() : Frames.without(keys.table(), inFolders);

@@ -4,10 +4,13 @@ import io.reservoir.spark.internal.catalyst.Frames;
 import io.reservoir.spark.internal.catalyst.JavaFunction;
 import io.reservoir.spark.internal.catalyst.Trees;
 import io.reservoir.spark.internal.job.files.InputPaths;
+import java.io.IOException;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.function.Consumer;
 import java.util.stream.Stream;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.fs.Path;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
@@ -64,6 +67,23 @@ record Partitioning(
 
   List<String> names() {
     return columns.stream().map(Attribute::name).toList();
+  }
+
+  /** Reads the keys ahead, but only for a disk on which two of them could lead to one folder. */
+  void checkFoldersDiffer(Path place, Configuration hadoop) throws IOException {
+    for (Attribute key : columns) {
+      if (key.dataType() instanceof StringType) {
+        FolderNames.checkDiffer(
+            () ->
+                Frames.project(table, List.of(key)).distinct().collectAsList().stream()
+                    .filter(row -> !row.isNullAt(0))
+                    .map(row -> key.name() + "=" + row.getString(0))
+                    .sorted()
+                    .toList(),
+            place,
+            hadoop);
+      }
+    }
   }
 
   /** To be called once the table is written. */

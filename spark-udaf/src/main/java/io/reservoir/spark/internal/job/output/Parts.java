@@ -26,23 +26,6 @@ public record Parts(List<String> names, Attribute column) {
     return missing;
   }
 
-  /** Some disks take two names that differ in case alone for one. */
-  void checkFoldersDiffer(Path folder, Configuration hadoop) throws IOException {
-    FileSystem files = folder.getFileSystem(hadoop);
-    for (String name :
-        names.stream()
-            .filter(own -> names.stream().filter(own::equalsIgnoreCase).count() > 1)
-            .toList()) {
-      Path trial = new Path(folder.getParent(), "trial/" + name);
-      OutputChoices.refuse(
-          files.exists(trial),
-          "here the part "
-              + name
-              + " would share a folder with one whose name differs in case alone");
-      files.mkdirs(trial);
-    }
-  }
-
   /** Moves the committer's mark of success, if it left one, into the folder of each part. */
   void markEach(Path folder, Configuration hadoop) throws IOException {
     FileSystem files = folder.getFileSystem(hadoop);

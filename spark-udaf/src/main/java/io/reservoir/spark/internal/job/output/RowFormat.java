@@ -3,7 +3,6 @@ package io.reservoir.spark.internal.job.output;
 import java.io.Serializable;
 import org.apache.commons.lang3.function.Failable;
 import org.apache.hadoop.conf.Configuration;
-import org.apache.hadoop.fs.FileAlreadyExistsException;
 import org.apache.hadoop.fs.Path;
 import org.apache.hadoop.mapreduce.Job;
 import org.apache.hadoop.mapreduce.TaskAttemptContext;
@@ -61,17 +60,6 @@ public final class RowFormat extends TextFileFormat {
       this.opener = opener;
     }
 
-    private Open open(Path path, Configuration hadoop) throws Exception {
-      try {
-        return opener.open(path, hadoop);
-      } catch (FileAlreadyExistsException clash) {
-        throw new IllegalArgumentException(
-            "here %s would share a folder with another value, such as one that differs in case alone"
-                .formatted(path.getParent().getName()),
-            clash);
-      }
-    }
-
     @Override
     public String getFileExtension(TaskAttemptContext task) {
       return extension;
@@ -79,7 +67,7 @@ public final class RowFormat extends TextFileFormat {
 
     @Override
     public OutputWriter newInstance(String path, StructType data, TaskAttemptContext task) {
-      Open open = Failable.call(() -> open(new Path(path), task.getConfiguration()));
+      Open open = Failable.call(() -> opener.open(new Path(path), task.getConfiguration()));
       return new OutputWriter() {
         @Override
         public void write(InternalRow row) {

@@ -203,7 +203,11 @@ final class Staging implements Closeable {
               ? target.path
               : new Path(new File(System.getProperty("java.io.tmpdir")).toURI());
     }
-    return new Path(parent, PREFIX + role + "-" + UUID.randomUUID());
+    return new Path(parent, hiddenName(role));
+  }
+
+  static String hiddenName(String role) {
+    return PREFIX + role + "-" + UUID.randomUUID();
   }
 
   static boolean isOwn(String name) {

@@ -3,6 +3,7 @@ package io.reservoir.spark.internal.job.output;
 import io.reservoir.core.internal.Luck;
 import io.reservoir.spark.internal.catalyst.Frames;
 import io.reservoir.spark.internal.catalyst.Scala;
+import io.reservoir.spark.internal.catalyst.Trees;
 import io.reservoir.spark.internal.job.files.Format;
 import io.reservoir.spark.internal.job.files.InputPaths;
 import io.reservoir.spark.internal.job.files.LakeTables;
@@ -165,6 +166,12 @@ final class TableOutput implements Destination {
       }
     } else if (folders != null) {
       rows = folders.table();
+      // Delta's log has the values. A new table's place is not known yet, and a far warehouse may
+      // be closed to the job.
+      Path near = place != null ? place : new Path(spark.sessionState().conf().warehousePath());
+      if (!provider.equals(OutputChoices.DELTA) && (place != null || InputPaths.isLocal(near))) {
+        folders.checkFoldersDiffer(near, hadoop);
+      }
     }
     noteRetyped(result, notes);
     spark.conf().set("spark.sql.sources.partitionOverwriteMode", "static");
@@ -195,13 +202,12 @@ final class TableOutput implements Destination {
   }
 
   private static boolean readsDelta(LogicalPlan plan) {
-    return plan.exists(
-        node ->
-            (node instanceof LogicalRelation table
+    return Trees.findWithSubqueries(plan).stream()
+        .anyMatch(
+            node ->
+                node instanceof LogicalRelation table
                     && table.relation() instanceof HadoopFsRelation files
-                    && files.fileFormat().getClass().getName().contains(".delta."))
-                || Scala.<LogicalPlan>list(node.subqueries()).stream()
-                    .anyMatch(TableOutput::readsDelta));
+                    && files.fileFormat().getClass().getName().contains(".delta."));
   }
 
   private @Nullable Path location() {

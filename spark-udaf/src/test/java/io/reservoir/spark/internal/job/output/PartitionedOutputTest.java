@@ -7,15 +7,18 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import io.reservoir.spark.internal.job.Run;
 import io.reservoir.spark.internal.job.files.Format;
+import java.io.File;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.Comparator;
 import java.util.List;
+import java.util.Locale;
 import java.util.Map;
 import java.util.stream.Stream;
 import org.apache.hadoop.conf.Configuration;
+import org.apache.hadoop.fs.RawLocalFileSystem;
 import org.apache.hadoop.mapreduce.TaskAttemptContext;
 import org.apache.hadoop.mapreduce.TaskAttemptID;
 import org.apache.hadoop.mapreduce.task.TaskAttemptContextImpl;
@@ -171,7 +174,77 @@ class PartitionedOutputTest {
     assertThat(all).hasSize(3000).doesNotHaveDuplicates();
   }
 
-  /** As on a disk that ignores case, where two keys lead to one folder. */
+  /** A disk that ignores the case of the names which the job makes. */
+  public static final class CaseBlind extends RawLocalFileSystem {
+    @Override
+    public File pathToFile(org.apache.hadoop.fs.Path path) {
+      File file = super.pathToFile(path);
+      return file.getName().matches("(?i)\\.reservoir-case.*")
+          ? new File(file.getParent(), file.getName().toLowerCase(Locale.ROOT))
+          : file;
+    }
+  }
+
+  @Test
+  void valuesThatWouldShareAFolderAreRefused() throws IOException {
+    String query = "SELECT id, if(id = 0, 'US', '%s') AS g FROM range(0, 2, 1, 2)";
+    Path rows = Run.file(folder.resolve("rows.csv"), "id\n1\n2\n");
+    System.setProperty("spark.hadoop.fs.file.impl", CaseBlind.class.getName());
+    try {
+      for (String format : List.of("csv", "orc")) {
+        Run.of(
+                "sql",
+                query.formatted("us"),
+                "--partition-by",
+                "g",
+                "--output-format",
+                format,
+                "--output",
+                out)
+            .failed("g=US and g=us would share a folder");
+      }
+      Run.of("sample", rows, "--split", "a=0.5,A=0.5", "--output", out)
+          .failed("a and A would share a folder");
+      assertThat(out).doesNotExist();
+      Run.of("sql", query.formatted("uk"), "--partition-by", "g", "--output", out).lines();
+      assertThat(out.toFile().list()).contains("g=US", "g=uk");
+    } finally {
+      System.clearProperty("spark.hadoop.fs.file.impl");
+    }
+    Run.of("sql", query.formatted("us"), "--partition-by", "g", "--output", out, "--overwrite")
+        .lines();
+    assertThat(out.toFile().list()).contains("g=US", "g=us");
+    assertThat(out.getParent().toFile().list()).noneMatch(name -> name.startsWith(".reservoir"));
+  }
+
+  @Test
+  void aQueryThatFailsWhileItIsWrittenLeavesTheOldFolder() throws IOException {
+    String query =
+        "SELECT id, id % 3 AS g FROM range(0, 3000, 1, 4) WHERE assert_true(id < LIMIT, 'too far') IS NULL";
+    assertThat(
+            Run.of(
+                    "sql",
+                    query.replace("LIMIT", "3000") + " ORDER BY id",
+                    "--partition-by",
+                    "g",
+                    "--output",
+                    out)
+                .err())
+        .contains("Rows written: 3,000,");
+    List<String> old = files();
+    Run.of(
+            "sql",
+            query.replace("LIMIT", "2999"),
+            "--partition-by",
+            "g",
+            "--output",
+            out,
+            "--overwrite")
+        .failed("too far");
+    assertThat(files()).isEqualTo(old);
+    assertThat(spark().read().parquet(out.toString()).count()).isEqualTo(3000);
+  }
+
   @Test
   void noFileReplacesAnother() throws IOException {
     PartFiles files = Lines.of(spark().range(1).toDF(), Format.CSV).files(Format.CSV, null);
@@ -179,7 +252,7 @@ class PartitionedOutputTest {
     TaskAttemptContext task = new TaskAttemptContextImpl(new Configuration(), new TaskAttemptID());
     OutputWriterFactory writers = files.format().prepareWrite(spark(), null, null, null);
     assertThatThrownBy(() -> writers.newInstance(taken.toString(), null, task))
-        .hasMessageContaining("g=us would share a folder");
+        .hasMessageContaining("already exists");
     assertThat(taken).hasContent("old");
   }
 
