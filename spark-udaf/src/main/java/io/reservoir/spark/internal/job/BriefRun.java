@@ -35,9 +35,7 @@ final class BriefRun {
   /** Holds for the rest of this JVM's life. */
   static void declare() {
     if (!DECLARED.getAndSet(true)) {
-      Thread thread = new Thread(BriefRun::direct);
-      thread.setDaemon(true);
-      thread.start();
+      var unused = JobSession.aside(BriefRun::direct);
     }
   }
 

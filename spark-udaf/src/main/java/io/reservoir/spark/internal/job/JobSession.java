@@ -6,7 +6,9 @@ import io.reservoir.spark.internal.sql.fastpath.RelayExec;
 import java.util.Map;
 import java.util.Objects;
 import java.util.concurrent.CompletableFuture;
+import org.apache.commons.lang3.function.Failable;
 import org.apache.logging.log4j.Level;
+import org.apache.logging.log4j.LogManager;
 import org.apache.logging.log4j.core.config.Configurator;
 import org.apache.logging.log4j.core.config.builder.api.ConfigurationBuilderFactory;
 import org.apache.spark.SparkConf;
@@ -16,7 +18,6 @@ import org.apache.spark.sql.catalyst.analysis.FunctionRegistry$;
 import org.apache.spark.sql.catalyst.parser.SqlBaseLexer;
 import org.apache.spark.sql.catalyst.parser.SqlBaseParser;
 import org.apache.spark.sql.internal.SQLConf;
-import org.codehaus.commons.compiler.CompileException;
 import org.codehaus.janino.ClassBodyEvaluator;
 
 /** The job's own Spark session. Whatever the user has set, with --conf or otherwise, stands. */
@@ -70,6 +71,9 @@ final class JobSession implements AutoCloseable {
   private static final String LOCAL = "local(\\[.*)?";
   private static final String DELTA = "io.delta.sql.DeltaSparkSessionExtension";
 
+  /** Log4j takes as long to load as the arguments to parse, so it gets the other core. */
+  private static final CompletableFuture<Void> LOG = aside(() -> LogManager.getContext(false));
+
   private final boolean ownsSpark = SparkSession.getDefaultSession().isEmpty();
   private final SparkSession spark;
   private final SparkConf conf;
@@ -82,6 +86,7 @@ final class JobSession implements AutoCloseable {
         && System.getProperty("spark.master", "local").matches(LOCAL)) {
       BriefRun.declare();
     }
+    LOG.join();
     if (ownsSpark && !verbose && !isOnCluster()) {
       silenceLog();
       // Under spark-submit, Spark sets its log up once more on first use, whatever it finds.
@@ -113,13 +118,10 @@ final class JobSession implements AutoCloseable {
       conf.setIfMissing("spark.sql.catalogImplementation", "hive");
     }
     if (ownsSpark) {
-      CompletableFuture<Void> loading =
-          CompletableFuture.runAsync(JobSession::loadSql, work -> new Thread(work).start());
+      CompletableFuture<Void> loading = aside(JobSession::loadSql);
       SparkContext.getOrCreate(conf);
       loading.join();
-      Thread compilers = new Thread(JobSession::loadCompilers);
-      compilers.setDaemon(true);
-      compilers.start();
+      var unused = aside(JobSession::loadCompilers);
     }
     spark =
         (ownsSpark
@@ -166,6 +168,16 @@ final class JobSession implements AutoCloseable {
     }
   }
 
+  static CompletableFuture<Void> aside(Runnable work) {
+    return CompletableFuture.runAsync(
+        work,
+        task -> {
+          Thread thread = new Thread(task);
+          thread.setDaemon(true);
+          thread.start();
+        });
+  }
+
   /** Loads the largest of Spark SQL's classes, on a core that starting the context leaves idle. */
   private static void loadSql() {
     FunctionRegistry$.MODULE$.builtin();
@@ -174,14 +186,12 @@ final class JobSession implements AutoCloseable {
 
   /** The same, while the input is opened. These need no class of Spark's, which could deadlock. */
   private static void loadCompilers() {
-    try {
-      Objects.requireNonNull(SqlBaseLexer._ATN);
-      Objects.requireNonNull(SqlBaseParser._ATN);
-      new ClassBodyEvaluator()
-          .cook(
-              "Object[] all; int of(Object o) { for (int i = 0; i < 2; i++) { all[i] = \"\" + o; } return all.length; }");
-    } catch (CompileException | LinkageError anotherSpark) { // Its first query is then slower.
-    }
+    Objects.requireNonNull(SqlBaseLexer._ATN);
+    Objects.requireNonNull(SqlBaseParser._ATN);
+    Failable.run(
+        () ->
+            new ClassBodyEvaluator()
+                .cook("Object[] all; int of(Object o) { all[0] = \"\" + o; return all.length; }"));
   }
 
   /** With no appender at all, Spark would load its own configuration, and say so. */
