@@ -148,6 +148,16 @@ class TableOutputTest {
   }
 
   @Test
+  void aDeltaTableCanBeMadeWhereAFirstWriteHasFailed() {
+    String out = temporaryFolder().resolve("new").toString();
+    String query = "SELECT id FROM range(0, 8, 1, 4) WHERE assert_true(id < %d, 'too far') IS NULL";
+    Run.of("sql", query.formatted(7), "--output", out, "--output-format", "delta")
+        .failed("too far");
+    Run.of("sql", query.formatted(8), "--output", out, "--output-format", "delta").lines();
+    assertThat(spark().read().format("delta").load(out).count()).isEqualTo(8);
+  }
+
+  @Test
   void deltaBecomesIcebergAndIcebergDelta() {
     Path delta = temporaryFolder().resolve("delta");
     List<Object> toDelta = List.of("--output-format", "delta", "--output");

@@ -138,7 +138,7 @@ final class TableOutput implements Destination {
     if (location != null) {
       Overlap.check(location, inputs, query.queryExecution().analyzed(), hadoop);
     }
-    if (before == null && path != null) {
+    if (before == null && path != null && !hasEmptyLog(path)) {
       path.checkApartFromTables(hadoop);
       OutputChoices.refuse(
           path.files.exists(path.path) && !(path.isFolder() && path.entries().isEmpty()),
@@ -179,7 +179,9 @@ final class TableOutput implements Destination {
     DataFrameWriter<Row> writer = rows.write().options(options.forTable(spark));
     if (before == null) {
       create(folders == null ? writer : writer.partitionBy(folders.names().toArray(String[]::new)));
-      noteWidened(rows.schema());
+      if (!provider.equals(OutputChoices.DELTA)) { // Which keeps each type, and is slow to open.
+        noteWidened(rows.schema());
+      }
     } else if (choices.append) {
       into(writer.mode(SaveMode.Append));
     } else if (before.ofFolder() != null) {
@@ -243,13 +245,21 @@ final class TableOutput implements Destination {
         path.files.exists(path.path)
             && OutputChoices.DELTA.equals(
                 new LakeTables(hadoop).sourceOf(path.files.getFileStatus(path.path)));
-    return isDelta
+    return isDelta && !hasEmptyLog(path)
         ? StoredTable.of(
             spark.read().format(OutputChoices.DELTA).load(path.path.toString()),
             path.toString(),
             path.path,
             hadoop)
         : null;
+  }
+
+  /** A first write that fails or is killed leaves a log without a commit, which is no table yet. */
+  private static boolean hasEmptyLog(Target table) throws IOException {
+    Path log = new Path(table.path, "_delta_log");
+    return table.isFolder()
+        && table.files.exists(log)
+        && table.files.listStatus(log, file -> !file.getName().matches("[._].*")).length == 0;
   }
 
   private boolean isOwnSpark() {
@@ -323,8 +333,8 @@ final class TableOutput implements Destination {
         "another writer has changed " + this + ", which is left as it is. Run the job again");
   }
 
-  private void noteWidened(StructType written) throws IOException {
-    StructType kept = Objects.requireNonNull(stored()).schema();
+  private void noteWidened(StructType written) {
+    StructType kept = spark.table(name).schema();
     for (StructField column : written.fields()) {
       Stream.of(kept.fields())
           .filter(
