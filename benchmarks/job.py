@@ -130,6 +130,11 @@ def writes(folder: Path) -> None:
         ),
     }
 
+    ways["7 partitions, by `sql`"] = (
+        ways["7 partitions"][0],
+        ("sql", rows.removeprefix(" AS "), "--partition-by", "l_shipmode", "--output", out),
+    )
+
     def seconds(*words: object) -> float:
         shutil.rmtree(out, ignore_errors=True)
         return race(1, {"once": run(*command, *words)}, 0)["once"]
