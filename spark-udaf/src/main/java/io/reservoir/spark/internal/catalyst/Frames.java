@@ -5,8 +5,10 @@ import java.util.Collection;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.concurrent.Callable;
 import java.util.function.Function;
 import java.util.stream.IntStream;
+import org.apache.commons.lang3.exception.ExceptionUtils;
 import org.apache.spark.api.java.JavaRDD;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
@@ -30,6 +32,7 @@ import org.apache.spark.sql.catalyst.plans.logical.LocalRelation$;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.catalyst.plans.logical.Project;
 import org.apache.spark.sql.catalyst.types.DataTypeUtils;
+import org.apache.spark.sql.execution.SQLExecution;
 import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.sql.types.StructField;
 import org.apache.spark.sql.types.StructType;
@@ -175,5 +178,21 @@ public final class Frames {
                     Scala.list(((Project) plan).projectList()),
                     Scala.<Attribute>list(missing.toSeq()))),
             passingOn(missing, plan.children().head()));
+  }
+
+  /**
+   * Does work whose tasks see the session's settings. Spark sends those along with a DataFrame's
+   * action, but not with the jobs of {@link #rows}.
+   */
+  public static <T> T withSettings(Dataset<?> frame, Callable<T> work) {
+    return SQLExecution.withSQLConfPropagated(
+        frame.queryExecution().sparkSession(),
+        () -> {
+          try {
+            return work.call();
+          } catch (Exception asItIs) {
+            return ExceptionUtils.rethrow(asItIs);
+          }
+        });
   }
 }

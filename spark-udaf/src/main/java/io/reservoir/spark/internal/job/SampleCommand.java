@@ -1,5 +1,6 @@
 package io.reservoir.spark.internal.job;
 
+import io.reservoir.spark.internal.catalyst.Frames;
 import io.reservoir.spark.internal.job.input.Input;
 import io.reservoir.spark.internal.job.input.Mentions;
 import io.reservoir.spark.internal.job.output.Destination;
@@ -137,9 +138,13 @@ final class SampleCommand extends Job {
       drawn.table().persist(StorageLevel.DISK_ONLY());
     }
     try {
-      Summary summary = drawn.summarize();
-      write(drawn, input, destination);
-      return new Written(summary, drawn.shareRead());
+      return Frames.withSettings(
+          columns,
+          () -> {
+            Summary summary = drawn.summarize();
+            write(drawn, input, destination);
+            return new Written(summary, drawn.shareRead());
+          });
     } finally {
       drawn.table().unpersist();
     }

@@ -1,5 +1,6 @@
 package io.reservoir.spark.internal.job;
 
+import io.reservoir.spark.internal.catalyst.Frames;
 import io.reservoir.spark.internal.job.files.Format;
 import io.reservoir.spark.internal.job.output.Destination;
 import io.reservoir.spark.internal.job.output.Terminal;
@@ -107,7 +108,8 @@ final class SqlCommand extends Job {
     if (result.columns().length == 0) {
       return;
     }
-    long rows = write(result, destination);
+    Dataset<Row> last = result;
+    long rows = Frames.withSettings(last, () -> write(last, destination));
     if (output.isStored()) {
       report(String.format(Locale.ROOT, "Rows written: %,d, to %s", rows, destination));
     }

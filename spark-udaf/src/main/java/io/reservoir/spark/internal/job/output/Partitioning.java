@@ -1,20 +1,26 @@
 package io.reservoir.spark.internal.job.output;
 
+import static java.nio.charset.StandardCharsets.UTF_8;
+
 import io.reservoir.spark.internal.catalyst.Frames;
 import io.reservoir.spark.internal.catalyst.JavaFunction;
+import io.reservoir.spark.internal.catalyst.SparkLine;
 import io.reservoir.spark.internal.catalyst.Trees;
 import io.reservoir.spark.internal.job.files.InputPaths;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.StringJoiner;
 import java.util.function.Consumer;
 import java.util.stream.Stream;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.Path;
+import org.apache.spark.sql.Column;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.expressions.NamedExpression;
+import org.apache.spark.sql.functions;
 import org.apache.spark.sql.types.AtomicType;
 import org.apache.spark.sql.types.BinaryType;
 import org.apache.spark.sql.types.StringType;
@@ -71,19 +77,32 @@ record Partitioning(
 
   /** Reads the keys ahead, but only for a disk on which two of them could lead to one folder. */
   void checkFoldersDiffer(Path place, Configuration hadoop) throws IOException {
-    for (Attribute key : columns) {
-      if (key.dataType() instanceof StringType) {
-        FolderNames.checkDiffer(
-            () ->
-                Frames.project(table, List.of(key)).distinct().collectAsList().stream()
-                    .filter(row -> !row.isNullAt(0))
-                    .map(row -> key.name() + "=" + row.getString(0))
-                    .sorted()
-                    .toList(),
-            place,
-            hadoop);
+    if (columns.stream().anyMatch(key -> key.dataType() instanceof StringType)) {
+      FolderNames.checkDiffer(this::folders, place, hadoop);
+    }
+  }
+
+  /** Returns the folders of every depth. Their values go as bytes, which no collation merges. */
+  private List<String> folders() {
+    Column[] values =
+        columns.stream()
+            .map(
+                key ->
+                    functions.coalesce(
+                        SparkLine.column(key).cast("string").cast("binary"),
+                        functions.lit(new byte[0])))
+            .toArray(Column[]::new);
+    List<String> folders = new ArrayList<>();
+    for (Row row : table.select(values).distinct().collectAsList()) {
+      StringJoiner folder = new StringJoiner("/");
+      for (int i = 0; i < values.length; i++) {
+        folders.add(
+            folder
+                .add(columns.get(i).name() + "=" + new String((byte[]) row.get(i), UTF_8))
+                .toString());
       }
     }
+    return folders.stream().sorted().toList();
   }
 
   /** To be called once the table is written. */

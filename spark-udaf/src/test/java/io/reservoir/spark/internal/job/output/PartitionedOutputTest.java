@@ -22,6 +22,7 @@ import org.apache.hadoop.fs.RawLocalFileSystem;
 import org.apache.hadoop.mapreduce.TaskAttemptContext;
 import org.apache.hadoop.mapreduce.TaskAttemptID;
 import org.apache.hadoop.mapreduce.task.TaskAttemptContextImpl;
+import org.apache.spark.SparkConf;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
 import org.apache.spark.sql.execution.datasources.OutputWriterFactory;
@@ -208,6 +209,14 @@ class PartitionedOutputTest {
       assertThat(out).doesNotExist();
       Run.of("sql", query.formatted("uk"), "--partition-by", "g", "--output", out).lines();
       assertThat(out.toFile().list()).contains("g=US", "g=uk");
+      Run.of(
+              "sql",
+              "SELECT 1 AS n, * FROM (" + query.formatted("us") + ")",
+              "--partition-by",
+              "id,g",
+              "--output",
+              folder.resolve("apart"))
+          .lines();
     } finally {
       System.clearProperty("spark.hadoop.fs.file.impl");
     }
@@ -243,6 +252,30 @@ class PartitionedOutputTest {
         .failed("too far");
     assertThat(files()).isEqualTo(old);
     assertThat(spark().read().parquet(out.toString()).count()).isEqualTo(3000);
+  }
+
+  @Test
+  void everyTaskSeesTheSettings() {
+    String key = "map_values(map(id, 1, id, 2))[0]";
+    String policy = "spark.sql.mapKeyDedupPolicy";
+    Run.of(
+            "sql",
+            "SET %s=LAST_WIN; SELECT %s AS v, count(*) AS n FROM range(10) GROUP BY 1"
+                .formatted(policy, key),
+            "--output",
+            out)
+        .lines();
+    assertThat(spark().read().parquet(out.toString()).first().mkString(",")).isEqualTo("2,10");
+    Path rows = Run.file(folder.resolve("rows.csv"), "id\n1\n2\n");
+    SparkConf conf = spark().sparkContext().conf().set(policy, "LAST_WIN");
+    try {
+      for (String size : List.of("-k=5", "--fraction=1")) {
+        assertThat(Run.of("sample", rows, size, "--where", key + " = 2").lines())
+            .containsExactly("1", "2", "id");
+      }
+    } finally {
+      conf.remove(policy);
+    }
   }
 
   @Test
