@@ -38,6 +38,9 @@ public final class SparkLine {
   /** The jar that this class is in. A constant, so reading it does not load the class. */
   public static final String JAR = "reservoir-spark-3.5_2.12";
 
+  /** What Scala's code takes for serializable, where it checks. */
+  public interface Portable extends scala.Serializable {}
+
   private SparkLine() {}
 
   /** Returns the string's bytes, as Spark 3.5 has no collations. */

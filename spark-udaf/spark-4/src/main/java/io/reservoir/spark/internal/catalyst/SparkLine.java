@@ -37,6 +37,9 @@ public final class SparkLine {
   /** The jar that this class is in. A constant, so reading it does not load the class. */
   public static final String JAR = "reservoir-spark-4_2.13";
 
+  /** What Scala's code takes for serializable, where it checks. */
+  public interface Portable extends java.io.Serializable {}
+
   private SparkLine() {}
 
   /** Returns bytes that are equal exactly for strings that the type holds equal. */

@@ -1,5 +1,6 @@
 package io.reservoir.spark.internal.sql.fastpath;
 
+import io.reservoir.spark.internal.catalyst.SparkLine;
 import io.reservoir.spark.internal.catalyst.Trees;
 import io.reservoir.spark.internal.catalyst.UnaryExec;
 import java.io.Serializable;
@@ -67,7 +68,7 @@ public final class RelayExec extends UnaryExec {
         .coalesce(tasks, false, Option.apply(new Neighbours(legs)), null);
   }
 
-  private record Neighbours(int legs) implements PartitionCoalescer, Serializable {
+  private record Neighbours(int legs) implements PartitionCoalescer, SparkLine.Portable {
     @Override
     public PartitionGroup[] coalesce(int most, RDD<?> parent) {
       List<PartitionGroup> groups = new ArrayList<>();
