@@ -184,7 +184,7 @@ final class JobSession implements AutoCloseable {
     SQLConf.getFallbackConf();
   }
 
-  /** The same, while the input is opened. These need no class of Spark's, which could deadlock. */
+  /** The same, while the input is opened. These start no Scala object, which could deadlock. */
   private static void loadCompilers() {
     Objects.requireNonNull(SqlBaseLexer._ATN);
     Objects.requireNonNull(SqlBaseParser._ATN);
