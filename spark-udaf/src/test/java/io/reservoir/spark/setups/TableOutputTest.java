@@ -6,8 +6,10 @@ import static io.reservoir.spark.Sparks.temporaryFolder;
 import static io.reservoir.spark.Sparks.value;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import io.reservoir.spark.internal.catalyst.Scala;
 import io.reservoir.spark.internal.job.Main;
 import io.reservoir.spark.internal.job.Run;
+import java.io.IOException;
 import java.lang.management.ManagementFactory;
 import java.nio.file.Path;
 import java.util.ArrayList;
@@ -98,17 +100,10 @@ class TableOutputTest {
     Supplier<Object> sum =
         () -> spark().newSession().sql("SELECT sum(id) FROM " + table).first().get(0);
 
-    List<String> command = new ArrayList<>();
-    command.add(ProcessHandle.current().info().command().orElseThrow());
-    command.addAll(ManagementFactory.getRuntimeMXBean().getInputArguments());
-    System.getProperties().stringPropertyNames().stream()
-        .filter(name -> name.startsWith("spark.sql.catalog.ice"))
-        .forEach(name -> command.add("-D" + name + "=" + System.getProperty(name)));
-    command.addAll(List.of("-cp", System.getProperty("java.class.path"), Main.class.getName()));
-    command.addAll(List.of("sql", "SELECT id FROM range(0, 500, 1, 500)", "--overwrite"));
-    command.addAll(to);
     Process job =
-        new ProcessBuilder(command).directory(temporaryFolder().toFile()).inheritIO().start();
+        started(
+            Scala.concat(
+                List.of("sql", "SELECT id FROM range(0, 500, 1, 500)", "--overwrite"), to));
     try {
       while (files.get() < before + 5) { // Some tasks have then ended.
         assertThat(job.waitFor(100, TimeUnit.MILLISECONDS)).as("the job has ended").isFalse();
@@ -145,6 +140,69 @@ class TableOutputTest {
     rows("CREATE TABLE of_text (s string) STORED AS TEXTFILE");
     Run.of("sql", "SELECT 'a' AS s", "--output-table", "of_text", "--append")
         .failed("neither as Parquet nor as ORC");
+  }
+
+  @ParameterizedTest
+  @CsvSource({"ice.db.typed, iceberg", "default.typed_delta, delta", "default.typed_hive, hive"})
+  void aNewTableHoldsEachColumnOrNamesIt(String table, String provider) {
+    List<String> to = List.of("--output-table", table, "--output-format", provider);
+    Run.of("sql", "SELECT 1 AS a, array(INTERVAL 3 DAYS) AS b", to)
+        .failed("the column 'b' is array<interval day>", "Cast it");
+    String query =
+        "SELECT cast(array(INTERVAL 3 DAYS) AS array<int>) AS b, NULL AS none, 7 AS `unit price`";
+    assertThat(Run.of("sql", query, to).err()).contains("'none' has no type");
+    Run.of("sql", query, to, "--append").lines();
+    assertThat(spark().table(table).toJSON().collectAsList())
+        .containsExactly("{\"b\":[3],\"unit price\":7}", "{\"b\":[3],\"unit price\":7}");
+    assertThat(spark().table(table).columns()).contains("none");
+  }
+
+  @Test
+  void aDeltaPathTakesAnyNames() {
+    Path csv = Run.file(temporaryFolder().resolve("in.csv"), "Unit Price,Size (m)\n1,2\n");
+    Path out = csv.resolveSibling("out");
+    Run run =
+        Run.of(
+            "sample",
+            csv,
+            "-k",
+            1,
+            "--output",
+            out,
+            "--output-format",
+            "delta",
+            "--partition-by",
+            "Size (m)");
+    assertThat(run.err()).contains("column mapping");
+    assertThat(spark().read().format("delta").load(out.toString()).toJSON().collectAsList())
+        .containsExactly("{\"Unit Price\":\"1\",\"Size (m)\":\"2\"}");
+  }
+
+  /** Each open file takes megabytes, so a file for each partition would not fit. */
+  @Test
+  void manyPartitionsOfIcebergFitASmallHeap() throws Exception {
+    String query = "SELECT id, id % 1500 AS g FROM range(0, 3000, 1, 1)";
+    Process job =
+        started(
+            List.of("sql", query, "--partition-by", "g", "--output-table", "ice.db.many"),
+            "-Xmx512m");
+    assertThat(job.waitFor()).isZero();
+    assertThat(value("SELECT count(*) FROM ice.db.many.partitions WHERE record_count = 2"))
+        .isEqualTo(1500L);
+  }
+
+  /** Starts the job in a JVM of its own. */
+  private static Process started(List<String> arguments, String... jvmOptions) throws IOException {
+    List<String> command = new ArrayList<>();
+    command.add(ProcessHandle.current().info().command().orElseThrow());
+    command.addAll(ManagementFactory.getRuntimeMXBean().getInputArguments());
+    command.addAll(List.of(jvmOptions));
+    System.getProperties().stringPropertyNames().stream()
+        .filter(name -> name.startsWith("spark.sql.catalog.ice"))
+        .forEach(name -> command.add("-D" + name + "=" + System.getProperty(name)));
+    command.addAll(List.of("-cp", System.getProperty("java.class.path"), Main.class.getName()));
+    command.addAll(arguments);
+    return new ProcessBuilder(command).directory(temporaryFolder().toFile()).inheritIO().start();
   }
 
   @Test

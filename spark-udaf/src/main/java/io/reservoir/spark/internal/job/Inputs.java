@@ -19,10 +19,12 @@ import java.io.FileInputStream;
 import java.io.IOException;
 import java.net.URI;
 import java.util.Comparator;
+import java.util.HashSet;
 import java.util.LinkedHashMap;
 import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Map;
+import java.util.Objects;
 import java.util.Optional;
 import java.util.Set;
 import java.util.SortedMap;
@@ -37,6 +39,7 @@ import org.apache.spark.sql.Column;
 import org.apache.spark.sql.SparkSession;
 import org.apache.spark.sql.api.java.UDF1;
 import org.apache.spark.sql.functions;
+import org.apache.spark.sql.internal.SQLConf;
 import org.apache.spark.sql.types.DataTypes;
 import org.jspecify.annotations.Nullable;
 
@@ -51,6 +54,7 @@ final class Inputs implements Closeable {
   final ReadOptions options;
   private final Consumer<String> notes;
   private final Set<Path> places = new LinkedHashSet<>();
+  private final Set<String> codecs = new HashSet<>();
   final LeftOut leftOut;
   private final Spool spool;
   private final LakeTables lakes;
@@ -144,13 +148,28 @@ final class Inputs implements Closeable {
       }
     }
     if (format.isText()) {
+      read.put(TextInput.STATED_FORMAT, Objects.toString(statedFormat, ""));
       return TextInput.open(format, new Folders(spark, listing, read), read, spark, notes, leftOut);
     }
     listing.replaceFiles(this::unpacked);
     Folders files = new Folders(spark, listing, read);
-    Optional<Input> parquet =
+    Optional<ParquetInput> parquet =
         format == Format.PARQUET ? ParquetInput.open(files, read, spark, notes) : Optional.empty();
-    return parquet.orElseGet(() -> new SparkSources(spark, read, notes).open(files, format));
+    parquet.ifPresent(own -> codecs.addAll(own.codecs()));
+    return parquet.isPresent()
+        ? parquet.get()
+        : new SparkSources(spark, read, notes).open(files, format);
+  }
+
+  /**
+   * Has Parquet written with the codec of the inputs, if they agree on one and the user has set
+   * none.
+   */
+  void passOnCodec() {
+    String setting = SQLConf.PARQUET_COMPRESSION().key();
+    if (codecs.size() == 1 && !spark.sessionState().conf().contains(setting)) {
+      spark.conf().set(setting, codecs.iterator().next());
+    }
   }
 
   /** Returns the text of a small file. */

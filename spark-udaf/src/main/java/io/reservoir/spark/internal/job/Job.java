@@ -1,5 +1,6 @@
 package io.reservoir.spark.internal.job;
 
+import io.reservoir.spark.internal.catalyst.Frames;
 import io.reservoir.spark.internal.catalyst.JarCheck;
 import io.reservoir.spark.internal.job.output.Destination;
 import io.reservoir.spark.internal.job.output.OutputChoices;
@@ -14,6 +15,7 @@ import java.util.Objects;
 import java.util.Set;
 import java.util.concurrent.Callable;
 import org.apache.commons.lang3.exception.ExceptionUtils;
+import org.apache.spark.sql.Dataset;
 import org.apache.spark.util.ShutdownHookManager;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine;
@@ -114,6 +116,14 @@ abstract class Job implements Callable<Integer> {
         Runtime.getRuntime().removeShutdownHook(lastWord);
       }
     }
+  }
+
+  /** Does the work that writes a result. A table has its own codec. */
+  final <T> T writing(Inputs inputs, Dataset<?> result, Callable<T> work) {
+    if (!output.isTable()) {
+      inputs.passOnCodec();
+    }
+    return Frames.withSettings(result, work);
   }
 
   /** Says a line of the summary. */

@@ -1,6 +1,5 @@
 package io.reservoir.spark.internal.job;
 
-import io.reservoir.spark.internal.catalyst.Frames;
 import io.reservoir.spark.internal.job.input.Input;
 import io.reservoir.spark.internal.job.input.Mentions;
 import io.reservoir.spark.internal.job.output.Destination;
@@ -18,7 +17,6 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Locale;
 import java.util.OptionalDouble;
-import java.util.function.Function;
 import java.util.stream.Stream;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
@@ -42,6 +40,7 @@ import picocli.CommandLine.Parameters;
     })
 final class SampleCommand extends Job {
   private static final long MANY_DRAWS = 10_000;
+  private static final String PART = "split";
 
   @Parameters(
       arity = "1..*",
@@ -138,7 +137,8 @@ final class SampleCommand extends Job {
       drawn.table().persist(StorageLevel.DISK_ONLY());
     }
     try {
-      return Frames.withSettings(
+      return writing(
+          inputs,
           columns,
           () -> {
             Summary summary = drawn.summarize();
@@ -156,29 +156,30 @@ final class SampleCommand extends Job {
         && request.get(Choice.K, request.get(Choice.TOTAL, Long.MAX_VALUE)) > MANY_DRAWS;
   }
 
-  private static void write(Drawn drawn, Input input, Destination destination) throws IOException {
+  private void write(Drawn drawn, Input input, Destination destination) throws IOException {
     String probability = drawn.request().get(Choice.PROBABILITY, "");
     if (!probability.isEmpty() && isTaken(probability, drawn, input)) {
       throw new IllegalArgumentException(
           "--probability: there is a column named " + probability + " already");
     }
-    FileOutput folder =
-        destination instanceof FileOutput files && files.isParallel() ? files : null;
-    String column = drawn.request().parts().isEmpty() || folder != null ? null : "split";
+    // In a folder each part has its own, unless the user asks for split=NAME.
+    boolean inFolders =
+        !drawn.request().parts().isEmpty()
+            && destination instanceof FileOutput
+            && destination.isParallel()
+            && (!output.isPartitionedBy(PART) || isTaken(PART, drawn, input));
+    String column = drawn.request().parts().isEmpty() || inFolders ? null : PART;
     while (column != null
         && (column.equalsIgnoreCase(probability) || isTaken(column, drawn, input))) {
       column = "_" + column;
     }
-    Function<Dataset<Row>, Result> results = input.results(drawn.records(column));
-    if (!destination.isParallel()) {
-      destination.write(results.apply(drawn.inOnePartition().records(column)), input.format());
-    } else if (folder == null || drawn.request().parts().isEmpty()) {
-      destination.write(results.apply(drawn.records(column)), input.format());
+    Drawn arranged = destination.isParallel() ? drawn : drawn.inOnePartition();
+    Result result = input.result(arranged.records(column), drawn.records(column));
+    if (inFolders) {
+      ((FileOutput) destination)
+          .write(result, new Parts(drawn.request().parts(), drawn.part()), input.format());
     } else {
-      folder.write(
-          results.apply(drawn.records(null)),
-          new Parts(drawn.request().parts(), drawn.part()),
-          input.format());
+      destination.write(result, input.format());
     }
   }
 

@@ -1,6 +1,5 @@
 package io.reservoir.spark.internal.job;
 
-import io.reservoir.spark.internal.catalyst.Frames;
 import io.reservoir.spark.internal.job.files.Format;
 import io.reservoir.spark.internal.job.output.Destination;
 import io.reservoir.spark.internal.job.output.Terminal;
@@ -11,11 +10,13 @@ import java.util.Locale;
 import java.util.Objects;
 import java.util.Set;
 import java.util.TreeSet;
-import java.util.regex.Matcher;
-import java.util.regex.Pattern;
+import java.util.stream.IntStream;
+import org.antlr.v4.runtime.CharStreams;
+import org.antlr.v4.runtime.Token;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
 import org.apache.spark.sql.SparkSession;
+import org.apache.spark.sql.catalyst.parser.SqlBaseLexer;
 import org.apache.spark.storage.StorageLevel;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
@@ -33,11 +34,6 @@ import picocli.CommandLine.Parameters;
       "  reservoir sql -f daily.sql --table orders=lake/orders --output sketches.parquet"
     })
 final class SqlCommand extends Job {
-  /** A string, a quoted name, a comment, or else the semicolon that ends a statement. */
-  private static final Pattern TOKEN =
-      Pattern.compile(
-          "(?s)\\b[rR]'[^']*+'|'(?:[^'\\\\]++|\\\\.)*+'|\"(?:[^\"\\\\]++|\\\\.)*+\"|`[^`]*+`|(--[^\\r\\n]*+|/\\*.*?\\*/)|;");
-
   @Parameters(
       arity = "0..1",
       paramLabel = "QUERY",
@@ -109,7 +105,7 @@ final class SqlCommand extends Job {
       return;
     }
     Dataset<Row> last = result;
-    long rows = Frames.withSettings(last, () -> write(last, destination));
+    long rows = writing(inputs, last, () -> write(last, destination));
     if (output.isStored()) {
       report(String.format(Locale.ROOT, "Rows written: %,d, to %s", rows, destination));
     }
@@ -131,23 +127,29 @@ final class SqlCommand extends Job {
     }
   }
 
-  /** Splits at semicolons, and leaves out what has only comments. */
+  /** Splits at the semicolons that Spark's lexer finds, and leaves out what has only comments. */
   private static List<String> statements(String script) {
+    int[] text = script.codePoints().toArray();
+    // It knows capitals alone, and counts in code points.
+    int[] capitals = IntStream.of(text).map(Character::toUpperCase).toArray();
+    SqlBaseLexer lexer =
+        new SqlBaseLexer(CharStreams.fromString(new String(capitals, 0, text.length)));
     List<String> statements = new ArrayList<>();
-    String ended = script + "\n;";
     int start = 0;
-    for (Matcher token = TOKEN.matcher(ended); token.find(); ) {
-      if (token.group().equals(";")) {
-        statements.add(ended.substring(start, token.start()).strip());
-        start = token.end();
+    boolean hasCode = false;
+    for (Token token : lexer.getAllTokens()) {
+      if (!token.getText().equals(";")) {
+        hasCode |= token.getChannel() == Token.DEFAULT_CHANNEL;
+        continue;
+      } else if (hasCode) {
+        statements.add(new String(text, start, token.getStartIndex() - start).strip());
       }
+      start = token.getStopIndex() + 1;
+      hasCode = false;
     }
-    statements.removeIf(
-        statement ->
-            TOKEN
-                .matcher(statement)
-                .replaceAll(token -> token.group(1) == null ? "x" : "")
-                .isBlank());
+    if (hasCode || lexer.has_unclosed_bracketed_comment) {
+      statements.add(new String(text, start, text.length - start).strip());
+    }
     return statements;
   }
 }

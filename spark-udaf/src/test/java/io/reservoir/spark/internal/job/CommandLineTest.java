@@ -213,6 +213,15 @@ class CommandLineTest {
   }
 
   @Test
+  void onlyASemicolonOutsideTextAndCommentsEndsAStatement() {
+    assertThat(
+            Run.of("sql", "SELECT '😀;'; SELECT r\"\\\" /* a /* b; */ c; */ AS `;`; /* d */ -- e;")
+                .out())
+        .isEqualTo(";\n\\\n");
+    Run.of("sql", "SELECT 1; /* open; SELECT 2").failed("unclosed");
+  }
+
+  @Test
   void controlCharactersDoNotReachATerminal() {
     Path hostile = file(folder.resolve("hostile.csv"), "n\u001b,text\n\u001b[2J,\"a\nb\u009b\"\n");
     assertThat(Run.on(true, "sample", hostile, "-k", 1).out())

@@ -69,6 +69,11 @@ public final class Content {
     return Format.ofFile(name);
   }
 
+  /** Returns the file's name, or that inside an archive. */
+  public String name() {
+    return name;
+  }
+
   public boolean isCompressed() {
     return compression != null || codec != null;
   }

@@ -5,6 +5,7 @@ import java.util.Locale;
 import java.util.Optional;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
+import org.jspecify.annotations.Nullable;
 
 /** The file formats that the job knows by name and by extension. */
 public enum Format {
@@ -41,6 +42,11 @@ public enum Format {
   /** Returns the format that a file's extension names. */
   public static Optional<Format> ofFile(String path) {
     return extension(path).flatMap(Format::named);
+  }
+
+  /** Returns whether a name or extension says that each line is a record of JSON. */
+  public static boolean isJsonLines(@Nullable String name) {
+    return name != null && name.matches("(?i)jsonl|ndjson");
   }
 
   /** Returns the extension of the files that the job writes. */

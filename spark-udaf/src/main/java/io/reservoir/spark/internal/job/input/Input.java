@@ -9,7 +9,6 @@ import java.util.List;
 import java.util.Locale;
 import java.util.Optional;
 import java.util.function.Consumer;
-import java.util.function.Function;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
 import org.apache.spark.sql.SparkSession;
@@ -75,10 +74,12 @@ public interface Input {
   Collection<String> names(Dataset<Row> records, Mentions wanted);
 
   /**
-   * Returns what turns a part of a sample into a result. The first column of each holds the
-   * records, and any others are added to them.
+   * Turns a sample into a result. Its first column holds the records, and any others are added to
+   * them.
+   *
+   * @param unordered the same rows, where they are cheapest to read
    */
-  Function<Dataset<Row>, Result> results(Dataset<Row> sample);
+  Result result(Dataset<Row> sample, Dataset<Row> unordered);
 
   /** Has Spark tell names apart by their case, if some of these differ in nothing else. */
   static void mindCase(StructType columns, SparkSession spark, Consumer<String> notes) {

@@ -7,7 +7,6 @@ import io.reservoir.spark.internal.job.files.Format;
 import io.reservoir.spark.internal.job.output.Result;
 import java.util.Collection;
 import java.util.List;
-import java.util.function.Function;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
 import org.apache.spark.sql.catalyst.expressions.Alias;
@@ -32,7 +31,7 @@ public record TableInput(Dataset<Row> table, Format format) implements Input {
   }
 
   @Override
-  public Function<Dataset<Row>, Result> results(Dataset<Row> sample) {
-    return part -> () -> Frames.unpack(part);
+  public Result result(Dataset<Row> sample, Dataset<Row> unordered) {
+    return () -> Frames.unpack(sample);
   }
 }

@@ -29,6 +29,7 @@ import org.jspecify.annotations.Nullable;
 /** One file, or a folder of files. */
 public final class FileOutput implements Destination {
   private final OutputChoices choices;
+  private final SparkSession spark;
   private final Configuration hadoop;
   private final Consumer<String> notes;
   private final Target target;
@@ -45,6 +46,7 @@ public final class FileOutput implements Destination {
       Consumer<String> notes)
       throws IOException {
     this.choices = choices;
+    this.spark = spark;
     this.notes = notes;
     hadoop = spark.sessionState().newHadoopConf();
     target = new Target(InputPaths.qualified(given, hadoop), choices.overwrite, hadoop);
@@ -134,7 +136,7 @@ public final class FileOutput implements Destination {
   private WriterOptions options(Format usual) {
     Format chosen = chosen(usual);
     WriterOptions options =
-        new WriterOptions(choices.options, chosen.name().toLowerCase(Locale.ROOT));
+        new WriterOptions(choices.options, chosen.name().toLowerCase(Locale.ROOT), spark);
     OutputChoices.refuse(
         !isFolder && options.mostRecords() > 0,
         "--output-option maxRecordsPerFile needs a folder. End the path with /");
@@ -172,7 +174,7 @@ public final class FileOutput implements Destination {
     } else {
       files =
           (chosen == Format.PARQUET
-                  ? result.parquet(inFolders, options)
+                  ? result.parquet(inFolders, options.ofParquet())
                   : Optional.<PartFiles>empty())
               .orElseGet(() -> bySpark(result, table.get(), chosen));
     }
@@ -183,12 +185,12 @@ public final class FileOutput implements Destination {
     }
     files.save(folder, parts, keys, settings);
     if (keys != null) {
-      keys.noteEmptyText(notes);
+      keys.noteNulled(notes);
     }
   }
 
   private PartFiles bySpark(Result result, Dataset<Row> rows, Format chosen) {
-    TableOutput.noteRetyped(result, notes);
+    result.noteRetyped();
     if (chosen == Format.ORC
         && rows.schema().existsRecursively(DataTypes.TimestampNTZType::equals)) {
       notes.accept(

@@ -64,7 +64,11 @@ public final class OutputChoices {
     return path != null || table != null;
   }
 
-  boolean isTable() {
+  public boolean isPartitionedBy(String column) {
+    return partitionBy.stream().anyMatch(key -> key.strip().equalsIgnoreCase(column));
+  }
+
+  public boolean isTable() {
     return table != null || DELTA.equalsIgnoreCase(format);
   }
 

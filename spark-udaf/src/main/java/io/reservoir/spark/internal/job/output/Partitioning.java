@@ -9,15 +9,20 @@ import io.reservoir.spark.internal.catalyst.Trees;
 import io.reservoir.spark.internal.job.files.InputPaths;
 import java.io.IOException;
 import java.util.ArrayList;
+import java.util.HashSet;
 import java.util.List;
+import java.util.Optional;
+import java.util.Set;
 import java.util.StringJoiner;
 import java.util.function.Consumer;
 import java.util.stream.Stream;
+import org.apache.commons.lang3.StringUtils;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.Path;
 import org.apache.spark.sql.Column;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
+import org.apache.spark.sql.catalyst.catalog.ExternalCatalogUtils;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.expressions.NamedExpression;
 import org.apache.spark.sql.functions;
@@ -31,10 +36,13 @@ import org.apache.spark.util.CollectionAccumulator;
  * The columns of a table by which it is partitioned. Their values are watched while they are
  * written.
  *
- * @param empty takes the keys that have empty text
+ * @param nulled takes a note for each value that comes back as NULL
  */
 record Partitioning(
-    List<Attribute> columns, Dataset<Row> table, CollectionAccumulator<String> empty) {
+    List<Attribute> columns, Dataset<Row> table, CollectionAccumulator<String> nulled) {
+  /** In bytes, on the usual disks. */
+  private static final int LONGEST_NAME = 255;
+
   /** Finds the keys, for folders that may be on a local disk. */
   static Partitioning of(List<String> given, Dataset<Row> table, boolean isLocal) {
     List<Attribute> all = Frames.columns(table);
@@ -55,20 +63,24 @@ record Partitioning(
           !(key.dataType() instanceof AtomicType) || key.dataType() instanceof BinaryType,
           "--partition-by: no folder can be named after %s, which is %s"
               .formatted(name, key.dataType().simpleString()));
+      OutputChoices.refuse(
+          key.name().startsWith("."),
+          "--partition-by: readers pass over folders that begin with a dot, as %s does. Rename it in reservoir sql"
+              .formatted(name));
       keys.add(key);
     }
     OutputChoices.refuse(
         keys.size() == all.size(), "--partition-by leaves no column for the files");
 
-    CollectionAccumulator<String> empty =
+    CollectionAccumulator<String> nulled =
         table.sparkSession().sparkContext().collectionAccumulator();
     List<NamedExpression> columns = new ArrayList<>(all);
     for (int i = 0; i < keys.size(); i++) {
       int place = all.indexOf(keys.get(i));
-      columns.set(place, watched(keys.get(i), empty, isLocal));
+      columns.set(place, watched(keys.get(i), nulled, isLocal));
       keys.set(i, columns.get(place).toAttribute());
     }
-    return new Partitioning(keys, Frames.project(table, columns), empty);
+    return new Partitioning(keys, Frames.project(table, columns), nulled);
   }
 
   List<String> names() {
@@ -106,41 +118,51 @@ record Partitioning(
   }
 
   /** To be called once the table is written. */
-  void noteEmptyText(Consumer<String> notes) {
-    empty
-        .value()
-        .forEach(
-            key ->
-                notes.accept(
-                    "empty text in '%s' comes back as NULL, as key=value folders have one name for both"
-                        .formatted(key)));
+  void noteNulled(Consumer<String> notes) {
+    nulled.value().forEach(notes);
   }
 
   private static NamedExpression watched(
-      Attribute key, CollectionAccumulator<String> empty, boolean isLocal) {
+      Attribute key, CollectionAccumulator<String> nulled, boolean isLocal) {
     String name = key.name();
-    // Under an ASCII locale, Java gives each other character in a local name a question mark.
-    boolean needsAscii = isLocal && InputPaths.isAsciiLocale();
+    // Each task has its own copy. Keys are few, and their rows many.
+    Set<UTF8String> checked = new HashSet<>();
     JavaFunction.Body watch =
         value -> {
           UTF8String text = (UTF8String) value[0];
-          String spelled = text.toString();
-          if (spelled.isEmpty() && !empty.value().contains(name)) {
-            empty.add(name);
-          } else if (spelled.indexOf('\ufffd') >= 0
-              && !UTF8String.fromString(spelled).equals(text)) {
-            throw new IllegalArgumentException(
-                "no folder can be named after a value of " + name + ", which is not UTF-8");
-          } else if (needsAscii && spelled.length() < text.numBytes()) {
-            throw new IllegalArgumentException(
-                "Java cannot name folders after the values of "
-                    + name
-                    + " under this locale. Run with LC_ALL=C.UTF-8");
+          if (!checked.contains(text)) {
+            check(name, text, isLocal).ifPresent(nulled::add);
+            checked.add(text.copy());
           }
           return text;
         };
     return key.dataType() instanceof StringType
         ? Trees.alias(new JavaFunction("key", key.dataType(), watch, List.of(key)), key)
         : key;
+  }
+
+  /** Fails if no folder can be named after a value, and returns a note if it comes back as NULL. */
+  private static Optional<String> check(String key, UTF8String value, boolean isLocal) {
+    String text = value.toString();
+    OutputChoices.refuse(
+        !UTF8String.fromString(text).equals(value),
+        "no folder can be named after a value of " + key + ", which is not UTF-8");
+    // Under an ASCII locale, Java gives each other character in a local name a question mark.
+    OutputChoices.refuse(
+        isLocal && InputPaths.isAsciiLocale() && text.length() < value.numBytes(),
+        "Java cannot name folders after the values of "
+            + key
+            + " under this locale. Run with LC_ALL=C.UTF-8");
+    OutputChoices.refuse(
+        isLocal
+            && ExternalCatalogUtils.getPartitionPathString(key, text).getBytes(UTF_8).length
+                > LONGEST_NAME,
+        "the value '%s' of %s is too long for a folder's name. Partition by another column"
+            .formatted(StringUtils.abbreviate(text, 40), key));
+    return text.isEmpty() || text.equals(ExternalCatalogUtils.DEFAULT_PARTITION_NAME())
+        ? Optional.of(
+            "%s in '%s' comes back as NULL, as key=value folders have one name for both"
+                .formatted(text.isEmpty() ? "empty text" : text, key))
+        : Optional.empty();
   }
 }

@@ -3,6 +3,7 @@ package io.reservoir.spark.internal.job.output;
 import io.reservoir.spark.internal.job.files.Format;
 import java.util.List;
 import java.util.Optional;
+import org.apache.parquet.hadoop.metadata.CompressionCodecName;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
 
@@ -17,12 +18,10 @@ public interface Result {
   }
 
   /**
-   * Returns the columns of the {@link #table} that have text or bytes in the place of a type that
+   * Names the columns of the {@link #table} that have text or bytes in the place of a type that
    * Spark lacks.
    */
-  default List<String> retyped() {
-    return List.of();
-  }
+  default void noteRetyped() {}
 
   /**
    * Returns the result's own lines, if it has some in this format, without the columns that
@@ -33,7 +32,7 @@ public interface Result {
   }
 
   /** The same for Parquet files. */
-  default Optional<PartFiles> parquet(List<String> inFolders, WriterOptions options) {
+  default Optional<PartFiles> parquet(List<String> inFolders, CompressionCodecName codec) {
     return Optional.empty();
   }
 }

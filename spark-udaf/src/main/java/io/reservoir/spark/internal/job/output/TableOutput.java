@@ -1,6 +1,5 @@
 package io.reservoir.spark.internal.job.output;
 
-import io.reservoir.core.internal.Luck;
 import io.reservoir.spark.internal.catalyst.Frames;
 import io.reservoir.spark.internal.catalyst.Scala;
 import io.reservoir.spark.internal.catalyst.Trees;
@@ -13,7 +12,6 @@ import java.util.Locale;
 import java.util.Objects;
 import java.util.function.Consumer;
 import java.util.stream.Collectors;
-import java.util.stream.Stream;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.Path;
 import org.apache.spark.sql.DataFrameWriter;
@@ -21,20 +19,12 @@ import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
 import org.apache.spark.sql.SaveMode;
 import org.apache.spark.sql.SparkSession;
-import org.apache.spark.sql.catalyst.TableIdentifier;
 import org.apache.spark.sql.catalyst.analysis.UnresolvedAttribute;
-import org.apache.spark.sql.catalyst.catalog.CatalogTable;
-import org.apache.spark.sql.catalyst.catalog.CatalogTablePartition;
-import org.apache.spark.sql.catalyst.catalog.SessionCatalog;
-import org.apache.spark.sql.catalyst.expressions.Literal;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.execution.datasources.HadoopFsRelation;
 import org.apache.spark.sql.execution.datasources.LogicalRelation;
-import org.apache.spark.sql.types.DataTypes;
-import org.apache.spark.sql.types.StructField;
 import org.apache.spark.sql.types.StructType;
 import org.jspecify.annotations.Nullable;
-import scala.Option;
 
 /** A catalog's table, or Delta's by its path. It gets one commit. */
 final class TableOutput implements Destination {
@@ -113,18 +103,7 @@ final class TableOutput implements Destination {
         "the job writes tables of Iceberg, Delta, Parquet and ORC, and "
             + this
             + " would not be one");
-    options = new WriterOptions(choices.options, provider);
-  }
-
-  /** Says which columns are written in another type than they were read in. */
-  static void noteRetyped(Result result, Consumer<String> notes) {
-    result
-        .retyped()
-        .forEach(
-            name ->
-                notes.accept(
-                    "the column '%s' has a type that only Parquet files keep, and is written as Spark shows it"
-                        .formatted(name)));
+    options = new WriterOptions(choices.options, provider, spark);
   }
 
   @Override
@@ -151,7 +130,10 @@ final class TableOutput implements Destination {
 
   @Override
   public void write(Result result, Format usual) throws IOException {
-    Dataset<Row> rows = before == null ? result.table() : before.fitted(result.table(), toString());
+    Dataset<Row> rows =
+        before == null
+            ? new TableTypes(provider, notes).fitted(result.table())
+            : before.fitted(result.table(), toString());
     List<String> keys = before != null ? before.partitions() : choices.partitionBy;
     Path place = location();
     // Iceberg keeps empty text, and an existing table may have keys that are no columns.
@@ -173,19 +155,22 @@ final class TableOutput implements Destination {
         folders.checkFoldersDiffer(near, hadoop);
       }
     }
-    noteRetyped(result, notes);
+    result.noteRetyped();
     spark.conf().set("spark.sql.sources.partitionOverwriteMode", "static");
     spark.conf().set("hive.exec.dynamic.partition.mode", "nonstrict");
-    DataFrameWriter<Row> writer = rows.write().options(options.forTable(spark));
+    DataFrameWriter<Row> writer = rows.write().options(options.forTable());
+    if (provider.equals(
+        ICEBERG)) { // A task would else keep a file open for each of its partitions.
+      writer.option("fanout-enabled", false);
+    }
     if (before == null) {
-      create(folders == null ? writer : writer.partitionBy(folders.names().toArray(String[]::new)));
-      if (!provider.equals(OutputChoices.DELTA)) { // Which keeps each type, and is slow to open.
-        noteWidened(rows.schema());
-      }
+      create(
+          folders == null ? writer : writer.partitionBy(folders.names().toArray(String[]::new)),
+          rows.schema());
     } else if (choices.append) {
       into(writer.mode(SaveMode.Append));
     } else if (before.ofFolder() != null) {
-      replaceFolder(writer, before.ofFolder());
+      new FolderTable(before.ofFolder(), spark).replace(writer, this::checkUnchanged);
     } else if (provider.equals(ICEBERG)) {
       // By default an overwrite would delete, unseen, what others have committed meanwhile.
       writer.option("isolation-level", "serializable");
@@ -199,7 +184,7 @@ final class TableOutput implements Destination {
       into(writer.mode(SaveMode.Overwrite));
     }
     if (folders != null) {
-      folders.noteEmptyText(notes);
+      folders.noteNulled(notes);
     }
   }
 
@@ -266,12 +251,16 @@ final class TableOutput implements Destination {
     return SparkSession.getDefaultSession().contains(spark);
   }
 
-  private void create(DataFrameWriter<Row> writer) {
-    writer.format(provider).mode(SaveMode.ErrorIfExists);
+  private void create(DataFrameWriter<Row> writer, StructType columns) {
+    TableTypes types = new TableTypes(provider, notes);
+    writer.format(provider).mode(SaveMode.ErrorIfExists).options(types.properties(columns));
     if (path != null) {
       writer.save(path.path.toString());
-    } else { // Hive's usual format, text, would lose line breaks.
-      (provider.equals("hive") ? writer.option("fileFormat", "parquet") : writer).saveAsTable(name);
+    } else {
+      writer.saveAsTable(name);
+    }
+    if (!provider.equals(OutputChoices.DELTA)) { // Which keeps each type, and is slow to open.
+      types.noteWidened(columns, spark.table(name).schema());
     }
   }
 
@@ -284,71 +273,10 @@ final class TableOutput implements Destination {
     }
   }
 
-  /**
-   * Spark would delete the old files before it writes a row. So a twin of the table gets the rows,
-   * and its folder then takes the table's place.
-   */
-  private void replaceFolder(DataFrameWriter<Row> writer, CatalogTable table) throws IOException {
-    SessionCatalog tables = spark.sessionState().catalog();
-    TableIdentifier own =
-        new TableIdentifier(table.identifier().table(), table.identifier().database());
-    TableIdentifier twin =
-        new TableIdentifier("reservoir_" + Long.toHexString(Luck.freshSeed()), own.database());
-    try (Staging staging = new Staging(new Target(new Path(table.location()), true, hadoop))) {
-      spark.sql(
-          "CREATE TABLE %s LIKE %s LOCATION %s"
-              .formatted(
-                  twin.quotedString(),
-                  own.quotedString(),
-                  Literal.create(staging.folder().toString(), DataTypes.StringType).sql()));
-      try {
-        staging.folder().getFileSystem(hadoop).mkdirs(staging.folder());
-        writer.mode(SaveMode.Append).insertInto(twin.quotedString());
-      } finally {
-        tables.dropTable(twin, true, false);
-      }
-      checkUnchanged();
-      staging.publishFolder();
-    }
-    if (table.partitionColumnNames().nonEmpty() && table.tracksPartitionsInCatalog()) {
-      tables.dropPartitions(
-          own,
-          Scala.seq(
-              Scala.<CatalogTablePartition>list(tables.listPartitions(own, Option.empty())).stream()
-                  .map(CatalogTablePartition::spec)
-                  .toList()),
-          true,
-          false,
-          true);
-      spark.catalog().recoverPartitions(name);
-    }
-    tables.alterTableStats(own, Option.empty());
-    spark.catalog().refreshTable(name);
-  }
-
   private void checkUnchanged() throws IOException {
     StoredTable now = stored();
     OutputChoices.refuse(
         now == null || !now.version().equals(Objects.requireNonNull(before).version()),
         "another writer has changed " + this + ", which is left as it is. Run the job again");
-  }
-
-  private void noteWidened(StructType written) {
-    StructType kept = spark.table(name).schema();
-    for (StructField column : written.fields()) {
-      Stream.of(kept.fields())
-          .filter(
-              own ->
-                  own.name().equalsIgnoreCase(column.name())
-                      && !own.dataType().catalogString().equals(column.dataType().catalogString()))
-          .forEach(
-              own ->
-                  notes.accept(
-                      "the column '%s' is %s, which the table holds as %s"
-                          .formatted(
-                              column.name(),
-                              column.dataType().simpleString(),
-                              own.dataType().simpleString())));
-    }
   }
 }

@@ -1,16 +1,21 @@
 package io.reservoir.spark.internal.job.output;
 
+import io.reservoir.spark.internal.catalyst.Scala;
 import io.reservoir.spark.internal.job.files.Compression;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
+import org.apache.hadoop.conf.Configuration;
+import org.apache.parquet.hadoop.metadata.CompressionCodecName;
 import org.apache.spark.sql.SparkSession;
+import org.apache.spark.sql.execution.datasources.parquet.ParquetOptions;
 
 /** The user's {@code --output-option}s, once it is known that the writer reads each. */
 public final class WriterOptions {
   static final String COMPRESSION = "compression";
   static final String MOST_RECORDS = "maxRecordsPerFile";
+  private static final String NUMBERS = MOST_RECORDS + "|parquet.*(size|limit)|.*-bytes|txnVersion";
 
   private static final Map<String, List<String>> OWN =
       Map.of(
@@ -48,10 +53,12 @@ public final class WriterOptions {
   final Map<String, String> all = new LinkedHashMap<>();
 
   private final String writer;
+  private final SparkSession spark;
 
   /** Takes the options for a format or a provider. */
-  WriterOptions(Map<String, String> given, String writer) {
+  WriterOptions(Map<String, String> given, String writer, SparkSession spark) {
     this.writer = writer;
+    this.spark = spark;
     List<String> known = OWN.getOrDefault(writer, List.of(COMPRESSION, MOST_RECORDS));
     given.forEach(
         (name, value) -> {
@@ -66,17 +73,29 @@ public final class WriterOptions {
                           new IllegalArgumentException(
                               "there is no --output-option %s for %s; there are %s"
                                   .formatted(name, writer, String.join(", ", known))));
+          OutputChoices.refuse(
+              spelled.matches(NUMBERS) && !value.matches("\\d{1,18}"),
+              "--output-option %s must be a whole number, but got '%s'".formatted(spelled, value));
           all.put(spelled + name.substring(stem.length()), value);
         });
     OutputChoices.refuse(
-        !all.getOrDefault(MOST_RECORDS, "0").matches("\\d{1,18}"),
-        "--output-option %s must be a number of rows, but got '%s'"
-            .formatted(MOST_RECORDS, all.get(MOST_RECORDS)));
+        writer.matches("parquet|delta")
+            && all.containsKey(COMPRESSION)
+            && lacksLibrary(ofParquet(), spark.sessionState().newHadoopConf()),
+        "this Spark has no library for --output-option compression=%s. Choose another, such as zstd"
+            .formatted(all.get(COMPRESSION)));
   }
 
-  /** Returns them all, by name. */
-  public Map<String, String> asMap() {
-    return Map.copyOf(all);
+  public static boolean lacksLibrary(CompressionCodecName codec, Configuration hadoop) {
+    String library = codec.getHadoopCompressionCodecClassName();
+    return library != null && hadoop.getClassByNameOrNull(library) == null;
+  }
+
+  /** Returns the codec that these or the session ask for. */
+  CompressionCodecName ofParquet() {
+    return CompressionCodecName.fromConf(
+        new ParquetOptions(Scala.map(all), spark.sessionState().conf())
+            .compressionCodecClassName());
   }
 
   /** Returns the most records in a file, or 0 for any number. */
@@ -101,7 +120,7 @@ public final class WriterOptions {
    * Returns those for a table's writer, and gives the session those that a writer would store or
    * ignore.
    */
-  Map<String, String> forTable(SparkSession spark) {
+  Map<String, String> forTable() {
     Map<String, String> own = new LinkedHashMap<>();
     all.forEach(
         (name, value) -> {

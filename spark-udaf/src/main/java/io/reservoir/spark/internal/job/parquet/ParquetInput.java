@@ -1,36 +1,33 @@
 package io.reservoir.spark.internal.job.parquet;
 
 import io.reservoir.spark.internal.catalyst.Frames;
-import io.reservoir.spark.internal.catalyst.Scala;
 import io.reservoir.spark.internal.catalyst.Trees;
 import io.reservoir.spark.internal.job.files.Folders;
 import io.reservoir.spark.internal.job.files.Format;
 import io.reservoir.spark.internal.job.files.InputPaths;
+import io.reservoir.spark.internal.job.input.Drift;
 import io.reservoir.spark.internal.job.input.Input;
 import io.reservoir.spark.internal.job.input.Mentions;
 import io.reservoir.spark.internal.job.output.PartFiles;
 import io.reservoir.spark.internal.job.output.Result;
-import io.reservoir.spark.internal.job.output.WriterOptions;
-import io.reservoir.spark.internal.rows.request.Term;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.Collection;
-import java.util.HashMap;
 import java.util.List;
 import java.util.Locale;
 import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
+import java.util.TreeMap;
 import java.util.function.Consumer;
 import java.util.function.Function;
+import java.util.stream.Collectors;
 import org.apache.commons.lang3.exception.ExceptionUtils;
-import org.apache.parquet.format.CompressionCodec;
 import org.apache.parquet.hadoop.metadata.CompressionCodecName;
 import org.apache.parquet.schema.LogicalTypeAnnotation;
 import org.apache.parquet.schema.MessageType;
 import org.apache.parquet.schema.PrimitiveType.PrimitiveTypeName;
 import org.apache.parquet.schema.Type;
-import org.apache.spark.sql.Column;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
 import org.apache.spark.sql.SparkSession;
@@ -38,12 +35,9 @@ import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.expressions.NamedExpression;
 import org.apache.spark.sql.connector.read.Scan;
 import org.apache.spark.sql.execution.datasources.parquet.ParquetFileFormat;
-import org.apache.spark.sql.execution.datasources.parquet.ParquetOptions;
 import org.apache.spark.sql.execution.datasources.parquet.ParquetToSparkSchemaConverter;
 import org.apache.spark.sql.execution.datasources.parquet.SparkToParquetSchemaConverter;
-import org.apache.spark.sql.functions;
 import org.apache.spark.sql.internal.SQLConf;
-import org.apache.spark.sql.types.DataType;
 import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.sql.types.StructField;
 import org.apache.spark.sql.types.StructType;
@@ -53,8 +47,7 @@ import org.jspecify.annotations.Nullable;
 public final class ParquetInput implements Input {
   private final SparkSession spark;
   private final Consumer<String> notes;
-  private final List<Footers.Footer> footers;
-  private final Set<CompressionCodec> codecs;
+  private final List<Footer> footers;
   private final MessageType schema;
   private final RawLeaves raw;
   private final boolean int96AsText;
@@ -71,19 +64,20 @@ public final class ParquetInput implements Input {
 
   private ParquetInput(
       Folders files,
-      Footers.Found found,
+      List<Footer> footers,
       boolean int96AsText,
       SparkSession spark,
       Consumer<String> notes) {
     this.spark = spark;
     this.notes = notes;
-    this.footers = found.distinct();
-    this.codecs = found.codecs();
+    this.footers = footers;
     this.int96AsText = int96AsText;
     var converter = new ParquetToSparkSchemaConverter(spark.sessionState().conf());
     schema = SchemaUnion.of(footers, converter);
+    ArrowSchema.checkUnitsAgree(footers);
     raw = new RawLeaves(mayHaveNanoseconds());
-    StructType columns = columns(converter);
+    SparkTypes types = new SparkTypes(converter, raw, schema);
+    StructType columns = types.columns(footers.get(0));
     Input.mindCase(columns, spark, notes);
 
     RawView.install(spark);
@@ -91,44 +85,42 @@ public final class ParquetInput implements Input {
     // pandas may have made a column of the same index in other files.
     Optional<String> stored =
         footers.stream()
-            .flatMap(footer -> RangeIndex.columnIn(footer.metadata().get(RangeIndex.KEY)).stream())
+            .flatMap(footer -> Pandas.of(footer.metadata().get(Pandas.KEY)).indexColumn().stream())
             .filter(
                 name ->
                     schema.containsField(name)
                         && columns.apply(name).dataType().equals(DataTypes.LongType))
             .findFirst();
+    Map<String, RangeIndex> found = new TreeMap<>();
+    footers.forEach(footer -> found.putAll(footer.contents().indexes()));
     Map<String, RangeIndex> indexes =
-        stored.isPresent() ? found.indexes() : RangeIndex.worthKeeping(found.indexes(), count);
+        stored.isPresent() ? found : RangeIndex.worthKeeping(found, count);
     index = indexes.values().stream().findFirst().orElse(null);
-    String number = ParquetFileFormat.ROW_INDEX_TEMPORARY_COLUMN_NAME(); // Spark's reader fills it.
-    Dataset<Row> read =
-        new Drift(converter, raw, footers)
-            .read(
-                files,
-                found,
-                index == null ? columns : columns.add(number, DataTypes.LongType),
-                schema);
-    shown = read.drop(number).schema();
+    StructType folders = files.columns(List.of(columns.fieldNames()));
+    shown = Frames.joined(columns, folders);
     indexColumn =
-        stored.orElseGet(
-            () -> index == null ? "" : index.columnBeside(List.of(shown.fieldNames())));
-    if (index == null) {
-      rows = read;
-    } else {
-      Column labels = RangeIndex.labels(indexes, count, functions.col(number));
-      rows =
-          read.withColumn(
-                  indexColumn,
-                  stored
-                      .flatMap(name -> Term.named(read, name))
-                      .map(own -> functions.coalesce(own, labels))
-                      .orElse(labels))
-              .drop(number);
-    }
+        stored.orElse(index == null ? "" : index.columnBeside(List.of(shown.fieldNames())));
+    boolean anyRaw = footers.stream().anyMatch(footer -> raw.anyIn(footer.schema()));
+    rows =
+        new Drift(footers.stream().map(footer -> types.kindOf(footer, columns)).toList())
+            .read(
+                columns,
+                (own, wanted) -> {
+                  Dataset<Row> scan =
+                      files.open(
+                          new ParquetFileFormat(),
+                          indexes.isEmpty() ? own : own.add(RangeIndex.ROW, DataTypes.LongType),
+                          folders,
+                          file ->
+                              !wanted.test(file) ? null : anyRaw ? RawView.of(file, raw) : file);
+                  return indexes.isEmpty()
+                      ? scan
+                      : RangeIndex.labelled(scan, indexColumn, indexes, count);
+                });
   }
 
   /** Opens files, unless they are of a kind that only Spark's own reader and writer know. */
-  public static Optional<Input> open(
+  public static Optional<ParquetInput> open(
       Folders files, Map<String, String> options, SparkSession spark, Consumer<String> notes)
       throws IOException {
     try {
@@ -136,9 +128,8 @@ public final class ParquetInput implements Input {
           options.containsKey("ignoreCorruptFiles")
               ? Boolean.parseBoolean(options.get("ignoreCorruptFiles"))
               : spark.sessionState().conf().ignoreCorruptFiles();
-      Footers.Found footers =
-          Footers.of(files.files(), spark, spark.sessionState().newHadoopConf(), ignoreCorrupt);
-      if (footers.distinct().isEmpty()) {
+      List<Footer> footers = Footers.of(files.files(), spark, ignoreCorrupt);
+      if (footers.isEmpty()) {
         throw new IllegalArgumentException(
             InputPaths.shown(files.files().get(0).getPath()) + " is not a Parquet file");
       }
@@ -153,7 +144,7 @@ public final class ParquetInput implements Input {
           ? Optional.empty()
           : Optional.of(input);
     } catch (Exception failure) {
-      if (ExceptionUtils.indexOfType(failure, Footers.BeyondCopying.class) < 0) {
+      if (ExceptionUtils.indexOfType(failure, Footer.BeyondCopying.class) < 0) {
         throw failure;
       }
       return Optional.empty();
@@ -182,40 +173,47 @@ public final class ParquetInput implements Input {
     return List.of(rows.columns());
   }
 
-  @Override
-  public Function<Dataset<Row>, Result> results(Dataset<Row> sample) {
-    return part ->
-        new Result() {
-          private final Dataset<Row> unpacked = Frames.unpack(part);
-
-          @Override
-          public Dataset<Row> table() {
-            return Frames.project(unpacked, meant(unpacked, int96AsText));
-          }
-
-          @Override
-          public Dataset<Row> tableForText() {
-            return Frames.project(unpacked, meant(unpacked, true));
-          }
-
-          @Override
-          public List<String> retyped() {
-            RawLeaves lacking = new RawLeaves(int96AsText);
-            return schema.getFields().stream()
-                .filter(column -> lacking.anyIn(column) && !RawLeaves.isNull(column))
-                .map(Type::getName)
-                .toList();
-          }
-
-          @Override
-          public Optional<PartFiles> parquet(List<String> inFolders, WriterOptions options) {
-            return Optional.of(
-                copy(part, Frames.without(unpacked, inFolders).schema(), options.asMap()));
-          }
-        };
+  /** Returns the files' codecs, as Spark spells them. */
+  public Set<String> codecs() {
+    return footers.stream()
+        .flatMap(footer -> footer.contents().codecs().stream())
+        .map(codec -> codec.name().toLowerCase(Locale.ROOT))
+        .collect(Collectors.toSet());
   }
 
-  private PartFiles copy(Dataset<Row> part, StructType written, Map<String, String> options) {
+  @Override
+  public Result result(Dataset<Row> sample, Dataset<Row> unordered) {
+    Dataset<Row> unpacked = Frames.unpack(sample);
+    return new Result() {
+      @Override
+      public Dataset<Row> table() {
+        return Frames.project(unpacked, meant(unpacked, int96AsText));
+      }
+
+      @Override
+      public Dataset<Row> tableForText() {
+        return Frames.project(unpacked, meant(unpacked, true));
+      }
+
+      @Override
+      public void noteRetyped() {
+        for (Type column : schema.getFields()) {
+          if (new RawLeaves(int96AsText).anyIn(column) && !RawLeaves.isNull(column)) {
+            notes.accept(
+                "the column '%s' has a type that only Parquet files keep, and is written as Spark shows it"
+                    .formatted(column.getName()));
+          }
+        }
+      }
+
+      @Override
+      public Optional<PartFiles> parquet(List<String> inFolders, CompressionCodecName codec) {
+        return Optional.of(copy(sample, Frames.without(unpacked, inFolders).schema(), codec));
+      }
+    };
+  }
+
+  private PartFiles copy(Dataset<Row> part, StructType written, CompressionCodecName codec) {
     SQLConf conf = spark.sessionState().conf();
     List<Type> fields = new ArrayList<>();
     for (StructField column : written.fields()) {
@@ -226,24 +224,10 @@ public final class ParquetInput implements Input {
                   .convert(new StructType().add(column))
                   .getType(0));
     }
-    boolean keepsCodec =
-        codecs.size() == 1
-            && !options.containsKey("compression")
-            && !conf.contains(SQLConf.PARQUET_COMPRESSION().key());
-    return RowWriter.files(
-        part,
-        new MessageType(schema.getName(), fields),
-        FooterMetadata.of(
-            footers,
-            schema,
-            written,
-            raw.anyIn(schema),
-            notes,
-            pandas -> RangeIndex.withoutRange(pandas, index, indexColumn)),
-        keepsCodec
-            ? CompressionCodecName.fromParquet(codecs.iterator().next())
-            : CompressionCodecName.fromConf(
-                new ParquetOptions(Scala.map(options), conf).compressionCodecClassName()));
+    Map<String, String> metadata =
+        new FooterMetadata(footers, schema, notes)
+            .of(written, raw.anyIn(schema), index, indexColumn);
+    return RowWriter.files(part, new MessageType(schema.getName(), fields), metadata, codec);
   }
 
   /** Parquet's library marks an INTERVAL so that pyarrow reads every value as NULL. */
@@ -270,40 +254,9 @@ public final class ParquetInput implements Input {
     for (int i = 0; i < schema.getFieldCount(); i++) {
       columns.set(
           i,
-          Meanings.of(
-              (Attribute) columns.get(i), schema.getType(i), raw, asText, footers.get(0).file()));
+          raw.meant((Attribute) columns.get(i), schema.getType(i), asText, footers.get(0).file()));
     }
     return columns;
-  }
-
-  /** Takes a column's type from Spark's metadata where it can, which knows more than Parquet's. */
-  private StructType columns(ParquetToSparkSchemaConverter converter) {
-    Footers.Footer first = footers.get(0);
-    Map<String, StructField> stated = new HashMap<>();
-    try {
-      String json = first.metadata().get(FooterMetadata.SPARK_SCHEMA);
-      for (StructField field :
-          json == null ? new StructField[0] : ((StructType) DataType.fromJson(json)).fields()) {
-        stated.put(field.name(), field);
-      }
-    } catch (Exception fromAnotherSpark) {
-      stated.clear();
-    }
-    List<StructField> columns = new ArrayList<>();
-    for (Type column : schema.getFields()) {
-      String name = column.getName();
-      boolean isStated =
-          stated.containsKey(name)
-              && !raw.anyIn(column)
-              && first.schema().containsField(name)
-              && first.schema().getType(name).equals(column)
-              && FooterMetadata.stillHolds(stated.get(name), column, converter);
-      columns.add(
-          isStated
-              ? stated.get(name)
-              : converter.convert(new MessageType("one", raw.bare(column))).apply(0));
-    }
-    return DataTypes.createStructType(columns).asNullable();
   }
 
   /** Where one column is INT96 in some files alone, Spark has to read all as its timestamps. */

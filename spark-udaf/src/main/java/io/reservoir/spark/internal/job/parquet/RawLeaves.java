@@ -1,6 +1,7 @@
 package io.reservoir.spark.internal.job.parquet;
 
-import java.io.Serializable;
+import io.reservoir.spark.internal.job.files.InputPaths;
+import io.reservoir.spark.internal.job.input.Conversion;
 import java.math.BigDecimal;
 import java.math.BigInteger;
 import java.nio.ByteBuffer;
@@ -10,15 +11,21 @@ import java.time.Instant;
 import java.time.LocalTime;
 import java.time.ZoneOffset;
 import java.time.format.DateTimeFormatter;
+import java.util.ArrayList;
+import java.util.List;
 import java.util.Locale;
 import java.util.Objects;
 import java.util.UUID;
 import java.util.regex.Pattern;
+import org.apache.hadoop.fs.Path;
+import org.apache.parquet.column.ColumnDescriptor;
 import org.apache.parquet.schema.LogicalTypeAnnotation.DecimalLogicalTypeAnnotation;
+import org.apache.parquet.schema.MessageType;
 import org.apache.parquet.schema.PrimitiveType;
 import org.apache.parquet.schema.PrimitiveType.PrimitiveTypeName;
 import org.apache.parquet.schema.Type;
-import org.apache.spark.sql.types.DataType;
+import org.apache.spark.sql.catalyst.expressions.Attribute;
+import org.apache.spark.sql.catalyst.expressions.NamedExpression;
 import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.sql.types.DecimalType;
 import org.apache.spark.unsafe.types.UTF8String;
@@ -30,7 +37,7 @@ import org.jspecify.annotations.Nullable;
  *
  * @param int96 whether INT96 is one of them. Spark's own files have no nanoseconds to lose.
  */
-record RawLeaves(boolean int96) implements Serializable {
+record RawLeaves(boolean int96) {
   static final String INT96_AS_TEXT = "int96AsText";
 
   private static final Pattern RAW =
@@ -38,13 +45,6 @@ record RawLeaves(boolean int96) implements Serializable {
   private static final long JULIAN_DAY_OF_EPOCH = 2_440_588;
   private static final DateTimeFormatter NANOS =
       DateTimeFormatter.ofPattern("uuuu-MM-dd'T'HH:mm:ss.SSSSSSSSS", Locale.ROOT);
-
-  /** A raw value as one of Spark's types. */
-  record Meaning(DataType type, Conversion conversion) implements Serializable {}
-
-  interface Conversion extends Serializable {
-    @Nullable Object apply(Object raw);
-  }
 
   boolean isRaw(PrimitiveType leaf) {
     return (int96 && leaf.getPrimitiveTypeName() == PrimitiveTypeName.INT96)
@@ -85,17 +85,30 @@ record RawLeaves(boolean int96) implements Serializable {
             leaf.getName());
   }
 
+  /** Returns a column that Spark has read raw as one that expressions and other formats can use. */
+  NamedExpression meant(Attribute read, Type column, boolean int96AsText, Path file) {
+    if (!anyIn(column)) {
+      return read;
+    }
+    String where = "%s: the column '%s'".formatted(InputPaths.shown(file), read.name());
+    List<@Nullable Conversion> leaves = new ArrayList<>();
+    // Parquet has the leaves in Spark's order, however it wraps lists.
+    for (ColumnDescriptor each : new MessageType("one", column).getColumns()) {
+      PrimitiveType leaf = each.getPrimitiveType();
+      leaves.add(isRaw(leaf) ? meaning(leaf, int96AsText, where) : null);
+    }
+    return Conversion.ofLeaves(read, leaves.iterator());
+  }
+
   /**
    * Returns what a raw leaf's values mean. That is text, unless one of Spark's types holds them.
-   *
-   * @param where the file and column, for an error
    */
-  static Meaning meaning(PrimitiveType leaf, boolean int96AsText, String where) {
+  private static Conversion meaning(PrimitiveType leaf, boolean int96AsText, String where) {
     String annotation = annotation(leaf);
     if (leaf.getPrimitiveTypeName() == PrimitiveTypeName.INT96) {
       return int96AsText
           ? text(raw -> instant((byte[]) raw).toString())
-          : new Meaning(DataTypes.TimestampType, raw -> micros(instant((byte[]) raw), where));
+          : new Conversion(DataTypes.TimestampType, raw -> micros(instant((byte[]) raw), where));
     } else if (leaf.getLogicalTypeAnnotation() instanceof DecimalLogicalTypeAnnotation decimal) {
       int scale = decimal.getScale();
       return text(raw -> new BigDecimal(new BigInteger((byte[]) raw), scale).toPlainString());
@@ -122,15 +135,15 @@ record RawLeaves(boolean int96) implements Serializable {
                           ByteBuffer.wrap((byte[]) raw).getLong(8))
                       .toString());
       case "FLOAT16" ->
-          new Meaning(DataTypes.FloatType, raw -> half(littleEndian((byte[]) raw).getShort()));
+          new Conversion(DataTypes.FloatType, raw -> half(littleEndian((byte[]) raw).getShort()));
       case "INTERVAL" -> text(raw -> interval(littleEndian((byte[]) raw)));
       case "UNKNOWN" -> text(Object::toString);
-      default -> new Meaning(DataTypes.BinaryType, raw -> raw);
+      default -> new Conversion(DataTypes.BinaryType, raw -> raw);
     };
   }
 
-  private static Meaning text(Conversion toText) {
-    return new Meaning(
+  private static Conversion text(Conversion.Body toText) {
+    return new Conversion(
         DataTypes.StringType, raw -> UTF8String.fromString((String) toText.apply(raw)));
   }
 

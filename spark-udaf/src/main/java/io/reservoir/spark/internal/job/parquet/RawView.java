@@ -23,6 +23,7 @@ import org.apache.hadoop.fs.RawLocalFileSystem;
 import org.apache.hadoop.fs.impl.OpenFileParameters;
 import org.apache.parquet.column.ColumnDescriptor;
 import org.apache.parquet.format.ColumnChunk;
+import org.apache.parquet.format.ColumnMetaData;
 import org.apache.parquet.format.FileMetaData;
 import org.apache.parquet.format.RowGroup;
 import org.apache.parquet.format.SchemaElement;
@@ -101,7 +102,7 @@ public final class RawView extends FilterFileSystem {
     long length = getFileStatus(view).getLen();
     FSDataInputStream in = file.getFileSystem(getConf()).open(file);
     try {
-      long start = Footers.start(in, length, file);
+      long start = Footer.start(in, length, file);
       byte[] tail = new byte[Math.toIntExact(length - start)];
       in.readFully(start, tail);
       makeBare(tail, new RawLeaves("all".equals(view.toUri().getAuthority())));
@@ -115,7 +116,7 @@ public final class RawView extends FilterFileSystem {
   /** Rewrites a footer in place. It only gets shorter, and a reader stops at its end. */
   private static void makeBare(byte[] tail, RawLeaves raw) throws IOException {
     FileMetaData footer = Util.readFileMetaData(new ByteArrayInputStream(tail));
-    List<ColumnDescriptor> leaves = Footers.parse(footer).getSchema().getColumns();
+    List<ColumnDescriptor> leaves = Footer.schemaOf(footer.getSchema()).getColumns();
     List<SchemaElement> elements =
         footer.getSchema().stream().skip(1).filter(SchemaElement::isSetType).toList();
     for (int i = 0; i < leaves.size(); i++) {
@@ -135,18 +136,11 @@ public final class RawView extends FilterFileSystem {
           ColumnChunk chunk = rows.getColumns().get(i);
           chunk.unsetColumn_index_offset();
           chunk.unsetColumn_index_length();
-          chunk.getMeta_data().setType(leaf.getType()).unsetStatistics();
-          chunk
-              .getMeta_data()
-              .getPath_in_schema()
-              .set(leaves.get(i).getPath().length - 1, leaf.getName());
-          chunk
-              .getMeta_data()
-              .setEncodings(
-                  chunk.getMeta_data().getEncodings().stream()
-                      .filter(e -> e.name().matches("DELTA.*|.*DICTIONARY"))
-                      .toList());
-          chunk.getMeta_data().unsetEncoding_stats();
+          ColumnMetaData own = chunk.getMeta_data();
+          own.setType(leaf.getType()).unsetStatistics();
+          own.getPath_in_schema().set(leaves.get(i).getPath().length - 1, leaf.getName());
+          own.getEncodings().removeIf(each -> !each.name().matches("DELTA.*|.*DICTIONARY"));
+          own.unsetEncoding_stats();
         }
       }
     }
@@ -158,7 +152,7 @@ public final class RawView extends FilterFileSystem {
     footer.getSchema().get(0).setName("");
     ByteArrayOutputStream bare = new ByteArrayOutputStream();
     Util.writeFileMetaData(footer, bare);
-    if (bare.size() > tail.length - Footers.TRAILER) {
+    if (bare.size() > tail.length - Footer.TRAILER) {
       throw new IOException("the footer has no room to describe its INT96 columns as bytes");
     }
     System.arraycopy(bare.toByteArray(), 0, tail, 0, bare.size());

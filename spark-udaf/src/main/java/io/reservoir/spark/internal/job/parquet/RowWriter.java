@@ -15,6 +15,7 @@ import java.util.function.IntConsumer;
 import java.util.stream.IntStream;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.mapreduce.RecordWriter;
+import org.apache.parquet.format.SchemaElement;
 import org.apache.parquet.hadoop.ParquetOutputFormat;
 import org.apache.parquet.hadoop.api.WriteSupport;
 import org.apache.parquet.hadoop.metadata.CompressionCodecName;
@@ -82,7 +83,7 @@ final class RowWriter extends WriteSupport<InternalRow> {
       MessageType schema,
       Map<String, String> metadata,
       CompressionCodecName codec) {
-    byte[] sent = Footers.bytesOf(schema);
+    List<SchemaElement> sent = Footer.elementsOf(schema);
     StructType type = rows.schema();
     Map<String, String> pairs = new HashMap<>(metadata);
     return new PartFiles(
@@ -91,7 +92,7 @@ final class RowWriter extends WriteSupport<InternalRow> {
             codec.getExtension() + ".parquet",
             (path, hadoop) -> {
               RecordWriter<Void, InternalRow> file =
-                  new ParquetOutputFormat<>(new RowWriter(Footers.schemaOf(sent), type, pairs))
+                  new ParquetOutputFormat<>(new RowWriter(Footer.schemaOf(sent), type, pairs))
                       .getRecordWriter(hadoop, path, codec);
               return new RowFormat.Open(row -> file.write(null, row), () -> file.close(null));
             }));

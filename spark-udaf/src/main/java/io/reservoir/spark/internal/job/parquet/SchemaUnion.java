@@ -1,7 +1,7 @@
 package io.reservoir.spark.internal.job.parquet;
 
-import io.reservoir.spark.internal.catalyst.SparkLine;
-import io.reservoir.spark.internal.job.files.InputPaths;
+import io.reservoir.spark.internal.job.input.Drift;
+import io.reservoir.spark.internal.job.input.Widening;
 import java.util.ArrayList;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -17,61 +17,39 @@ import org.apache.parquet.schema.PrimitiveType;
 import org.apache.parquet.schema.Type;
 import org.apache.parquet.schema.Type.Repetition;
 import org.apache.parquet.schema.Types;
-import org.apache.spark.sql.catalyst.expressions.Cast;
 import org.apache.spark.sql.execution.datasources.parquet.ParquetToSparkSchemaConverter;
 import org.apache.spark.sql.execution.datasources.parquet.SparkToParquetSchemaConverter;
 import org.apache.spark.sql.internal.SQLConf;
 import org.apache.spark.sql.types.DataType;
-import org.apache.spark.sql.types.DataTypes;
-import org.apache.spark.sql.types.IntegralType;
-import org.apache.spark.sql.types.StructField;
 import org.apache.spark.sql.types.StructType;
 
 /** Joins the schemas of Parquet files into one that has every column. */
-final class SchemaUnion {
-  private final Footers.Footer first;
-  private final Footers.Footer other;
-
-  /** Whether to keep each leaf of the other file that Spark cannot read into the wider type. */
-  private final boolean keepsOwn;
-
-  private final ParquetToSparkSchemaConverter spark;
-
-  private SchemaUnion(
-      Footers.Footer first,
-      Footers.Footer other,
-      boolean keepsOwn,
-      ParquetToSparkSchemaConverter spark) {
-    this.keepsOwn = keepsOwn;
-    this.first = first;
-    this.other = other;
-    this.spark = spark;
+record SchemaUnion(Footer first, Footer other, ParquetToSparkSchemaConverter spark) {
+  static MessageType of(List<Footer> footers, ParquetToSparkSchemaConverter spark) {
+    try {
+      return joinAll(footers, spark);
+    } catch (IllegalArgumentException conflict) {
+      // pandas gives a column that has only missing values the type double.
+      return joinAll(
+          footers.stream().map(own -> own.withEmptyColumnsAsIn(footers)).toList(), spark);
+    }
   }
 
-  static MessageType of(List<Footers.Footer> footers, ParquetToSparkSchemaConverter spark) {
+  private static MessageType joinAll(List<Footer> footers, ParquetToSparkSchemaConverter spark) {
     MessageType all = footers.get(0).schema();
-    for (Footers.Footer footer : footers) {
-      if (!footer.schema().equals(all)) {
-        try {
-          all = new SchemaUnion(footers.get(0), footer, false, spark).join(all);
-        } catch (IllegalArgumentException withSome) {
-          footers.forEach(
-              each ->
-                  new SchemaUnion(each, footer, false, spark).join(each.schema())); // Finds which.
-          throw withSome;
-        }
+    for (Footer footer : footers) {
+      try {
+        all =
+            footer.schema().equals(all)
+                ? all
+                : new SchemaUnion(footers.get(0), footer, spark).join(all);
+      } catch (IllegalArgumentException withSome) {
+        footers.forEach(
+            each -> new SchemaUnion(each, footer, spark).join(each.schema())); // Finds which.
+        throw withSome;
       }
     }
     return all;
-  }
-
-  /**
-   * Returns the schema in which Spark can read one of the files: the union's, but for the leaves
-   * that {@link Drift} converts.
-   */
-  static MessageType toRead(
-      Footers.Footer file, MessageType all, ParquetToSparkSchemaConverter spark) {
-    return file.schema().equals(all) ? all : new SchemaUnion(file, file, true, spark).join(all);
   }
 
   private MessageType join(MessageType all) {
@@ -106,8 +84,7 @@ final class SchemaUnion {
     if (a.equals(b)) {
       return a;
     } else if (RawLeaves.isNull(a) || RawLeaves.isNull(b)) {
-      // The view of a file hides a whole column that has no type.
-      return optional(RawLeaves.isNull(a) || (keepsOwn && path.contains(".")) ? b : a);
+      return optional(RawLeaves.isNull(a) ? b : a);
     } else if (a.isPrimitive() != b.isPrimitive()
         || a.isRepetition(Repetition.REPEATED) != b.isRepetition(Repetition.REPEATED)) {
       throw conflict(a, b, path);
@@ -143,34 +120,19 @@ final class SchemaUnion {
     } else if (!raw.isRaw(a) && !raw.isRaw(b)) {
       DataType ofA = sparkType(a);
       DataType ofB = sparkType(b);
-      DataType both = Cast.canUpCast(ofA, ofB) ? ofB : ofA;
-      boolean widens =
-          (ofA instanceof IntegralType && ofB instanceof IntegralType)
-              || List.of(ofA, ofB).containsAll(List.of(DataTypes.FloatType, DataTypes.DoubleType));
-      // Spark 3.5 reads no column into a wider one.
-      if (ofA.equals(ofB) || (widens && !SparkLine.JAR.contains("3.5"))) {
-        StructField field =
-            DataTypes.createStructField(a.getName(), both, !a.isRepetition(Repetition.REQUIRED));
-        return keepsOwn ? a : leaf(field, a);
-      }
-      DataType number = Drift.widerNumber(ofA, ofB);
-      if (number != null) {
-        return keepsOwn ? b : leaf(DataTypes.createStructField(a.getName(), number, true), a);
+      DataType both = ofA.equals(ofB) ? ofA : Widening.widerNumber(ofA, ofB);
+      if (both != null) {
+        StructType one = new StructType().add(a.getName(), both);
+        return repeated(
+            new SparkToParquetSchemaConverter(SQLConf.get()).convert(one).getType(0),
+            a.getRepetition());
       }
     } else if (a.getLogicalTypeAnnotation() instanceof TimestampLogicalTypeAnnotation one
         && b.getLogicalTypeAnnotation() instanceof TimestampLogicalTypeAnnotation another
         && one.isAdjustedToUTC() == another.isAdjustedToUTC()) {
-      return keepsOwn || !raw.isRaw(a) ? b : a; // The one in nanoseconds.
+      return raw.isRaw(a) ? a : b; // The one in nanoseconds.
     }
     throw conflict(a, b, path);
-  }
-
-  private static Type leaf(StructField field, Type like) {
-    return repeated(
-        new SparkToParquetSchemaConverter(SQLConf.get())
-            .convert(new StructType().add(field))
-            .getType(0),
-        like.getRepetition());
   }
 
   private DataType sparkType(Type leaf) {
@@ -181,21 +143,14 @@ final class SchemaUnion {
   }
 
   private IllegalArgumentException conflict(Type a, Type b, String path) {
-    return new IllegalArgumentException(
-        "the column '%s' is '%s' in %s, but '%s' in %s. Sample those files apart, or give each a --table of its own in reservoir sql, and cast the column there"
-            .formatted(
-                path,
-                b.toString().replaceAll("\\s+", " "),
-                InputPaths.shown(other.file()),
-                a.toString().replaceAll("\\s+", " "),
-                InputPaths.shown(first.file())));
+    return Drift.conflict(path, b, other.file(), a, first.file());
   }
 
-  private static Type optional(Type field) {
+  static Type optional(Type field) {
     return field.isRepetition(Repetition.REQUIRED) ? repeated(field, Repetition.OPTIONAL) : field;
   }
 
-  static Type repeated(Type field, Repetition repetition) {
+  private static Type repeated(Type field, Repetition repetition) {
     Type copy =
         field.isPrimitive()
             ? Types.primitive(field.asPrimitiveType().getPrimitiveTypeName(), repetition)

@@ -193,17 +193,21 @@ abstract class CsvFields extends Records {
    * Spark escapes quotes with a backslash, and in many TSV files they mean nothing. A mode that
    * forgives rows would hide a wrong guess.
    */
-  private Malformed misquoted(String message, int from, int to) {
+  final Malformed misquoted(String message, int from, int to) {
     if (options.mode() != TextOptions.Mode.FAILFAST
         || options.statesQuote()
         || !options.hasOneWriter()) {
       return new Malformed(message);
-    } else if (!options.statesEscape() && text(from, to).contains(UTF8String.fromString("\\\""))) {
+    } else if (!options.statesEscape() && hasEscapedQuote(from, to)) {
       return new Malformed(message, "escape", "\\");
     }
     return options.format() == Format.TSV && separator[0] == '\t'
         ? new Malformed(message, "quote", "")
         : new Malformed(message);
+  }
+
+  final boolean hasEscapedQuote(int from, int to) {
+    return text(from, to).contains(UTF8String.fromString("\\\""));
   }
 
   /** Returns the length of what makes the next character stand for itself, or 0. */

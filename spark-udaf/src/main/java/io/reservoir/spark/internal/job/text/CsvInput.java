@@ -20,7 +20,6 @@ import java.util.List;
 import java.util.Locale;
 import java.util.Map;
 import java.util.Optional;
-import java.util.function.Function;
 import java.util.stream.IntStream;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.FileStatus;
@@ -80,35 +79,34 @@ final class CsvInput extends TextInput {
   }
 
   @Override
-  public Function<Dataset<Row>, Result> results(Dataset<Row> sample) {
+  public Result result(Dataset<Row> sample, Dataset<Row> unordered) {
     PackedRows rows = PackedRows.of(sample, layout.columns().size(), folders);
-    return part ->
-        new Result() {
-          @Override
-          public Dataset<Row> table() {
-            return rows.table(part, layout.columns(), options.nullValue());
-          }
+    return new Result() {
+      @Override
+      public Dataset<Row> table() {
+        return rows.table(sample, layout.columns(), options.nullValue());
+      }
 
-          @Override
-          public Optional<Lines> lines(Format format, List<String> inFolders) {
-            int[] kept =
-                IntStream.range(0, rows.width())
-                    .filter(i -> !inFolders.contains(layout.columns().get(i)))
-                    .toArray();
-            PackedRows shown = rows.without(inFolders);
-            return format == Format.CSV || format == Format.TSV
-                ? Optional.of(
-                    new Lines(
-                        header(format, shown, kept),
-                        part,
-                        encoder(
-                            shown,
-                            kept,
-                            new CsvWriter(format),
-                            format == format() ? null : options.nullValue())))
-                : Optional.empty();
-          }
-        };
+      @Override
+      public Optional<Lines> lines(Format format, List<String> inFolders) {
+        int[] kept =
+            IntStream.range(0, rows.width())
+                .filter(i -> !inFolders.contains(layout.columns().get(i)))
+                .toArray();
+        PackedRows shown = rows.without(inFolders);
+        return format == Format.CSV || format == Format.TSV
+            ? Optional.of(
+                new Lines(
+                    header(format, shown, kept),
+                    sample,
+                    encoder(
+                        shown,
+                        kept,
+                        new CsvWriter(format),
+                        format == format() ? null : options.nullValue())))
+            : Optional.empty();
+      }
+    };
   }
 
   private byte @Nullable [] header(Format format, PackedRows rows, int[] kept) {

@@ -72,7 +72,8 @@ record CsvLayout(
           for (int i = 0; i < records.count && widths.size() <= 2; i++) {
             if (widths.size() == 1) {
               header.add(Objects.toString(records.field(i), null));
-            } else if (records.field(i) != null) {
+            } else if (records.field(i) != null
+                && !records.hasEscapedQuote(records.start, records.end)) {
               secondFilled = i + 1;
               secondLine = records.line - 1 - records.breaks;
             }

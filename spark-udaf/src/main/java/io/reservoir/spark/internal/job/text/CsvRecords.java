@@ -139,6 +139,13 @@ final class CsvRecords extends CsvFields {
     } else if (options.mode() == TextOptions.Mode.DROPMALFORMED) {
       return false;
     }
+    if (count > width && !options.statesEscape() && hasEscapedQuote(at, lineEnd)) {
+      throw misquoted(
+          misfit(count, width).getMessage()
+              + ". If a backslash escapes quotes here, pass --option 'escape=\\'",
+          at,
+          lineEnd);
+    }
     throw misfit(count, width);
   }
 

@@ -20,9 +20,7 @@ import java.util.Map;
 import java.util.Objects;
 import java.util.Optional;
 import java.util.Set;
-import java.util.concurrent.atomic.AtomicReference;
 import java.util.function.Consumer;
-import java.util.function.Function;
 import java.util.regex.Pattern;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.FileStatus;
@@ -100,25 +98,23 @@ final class JsonInput extends TextInput {
   }
 
   @Override
-  public Function<Dataset<Row>, Result> results(Dataset<Row> sample) {
+  public Result result(Dataset<Row> sample, Dataset<Row> unordered) {
     PackedRows rows = PackedRows.of(sample, 1, folders);
-    AtomicReference<@Nullable StructType> shared = new AtomicReference<>();
-    return part ->
-        new Result() {
-          @Override
-          public Dataset<Row> table() {
-            StructType columns =
-                shared.updateAndGet(known -> known != null ? known : columnsOf(sample));
-            return rows.table(part, columns, converter(columns));
-          }
 
-          @Override
-          public Optional<Lines> lines(Format format, List<String> inFolders) {
-            return format == Format.JSON
-                ? Optional.of(new Lines(null, part, asTheyWere(rows.without(inFolders))))
-                : Optional.empty();
-          }
-        };
+    return new Result() {
+      @Override
+      public Dataset<Row> table() {
+        StructType columns = columnsOf(unordered);
+        return rows.table(sample, columns, converter(columns));
+      }
+
+      @Override
+      public Optional<Lines> lines(Format format, List<String> inFolders) {
+        return format == Format.JSON
+            ? Optional.of(new Lines(null, sample, asTheyWere(rows.without(inFolders))))
+            : Optional.empty();
+      }
+    };
   }
 
   private Scan open(JsonType type, Mentions wanted, boolean isGuess) {
@@ -206,6 +202,11 @@ final class JsonInput extends TextInput {
           count++;
           bytes += records.end - records.start;
           top.addRecord(records.text(records.start, records.end).toString(), name -> top.hasRoom());
+        }
+        if (((JsonRecords) records).arrays > 1) {
+          notes.accept(
+              file
+                  + " has several arrays, and each of their objects is read as a record. If each line is one, pass --format jsonl");
         }
       } catch (IOException leftForTheScan) {
         return;

@@ -33,6 +33,10 @@ final class JsonRecords extends JsonSyntax {
   private final int[] bounds;
   private final boolean dropsBrokenLines;
   private final boolean arraysAreRecords;
+
+  /** How many arrays have held records, outside any object. */
+  int arrays;
+
   private int openArrays;
   private byte before = '\n';
   private boolean atLineStart = true;
@@ -87,7 +91,7 @@ final class JsonRecords extends JsonSyntax {
       takeObject(first);
       return true;
     } else if (next == '[' && !needsComma) {
-      openArrays++;
+      arrays += openArrays++ == 0 ? 1 : 0;
     } else if (next == ']' && openArrays > 0 && before != ',') {
       openArrays--;
     } else if (needsComma && next != ',') {

@@ -12,7 +12,6 @@ import java.util.ArrayList;
 import java.util.Collection;
 import java.util.List;
 import java.util.Optional;
-import java.util.function.Function;
 import org.apache.commons.lang3.StringUtils;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
@@ -70,24 +69,23 @@ final class LinesInput extends TextInput {
   }
 
   @Override
-  public Function<Dataset<Row>, Result> results(Dataset<Row> sample) {
+  public Result result(Dataset<Row> sample, Dataset<Row> unordered) {
     PackedRows rows = PackedRows.of(sample, 1, folders);
-    return part ->
-        new Result() {
-          @Override
-          public Dataset<Row> table() {
-            return rows.table(part, ofText(COLUMNS), checked(options.nullValue()));
-          }
+    return new Result() {
+      @Override
+      public Dataset<Row> table() {
+        return rows.table(sample, ofText(COLUMNS), checked(options.nullValue()));
+      }
 
-          @Override
-          public Optional<Lines> lines(Format format, List<String> inFolders) {
-            return format == Format.TEXT
-                    && rows.without(inFolders).shown().isEmpty()
-                    && !inFolders.containsAll(COLUMNS)
-                ? Optional.of(new Lines(null, part, LinesInput::asItWas))
-                : Optional.empty();
-          }
-        };
+      @Override
+      public Optional<Lines> lines(Format format, List<String> inFolders) {
+        return format == Format.TEXT
+                && rows.without(inFolders).shown().isEmpty()
+                && !inFolders.containsAll(COLUMNS)
+            ? Optional.of(new Lines(null, sample, LinesInput::asItWas))
+            : Optional.empty();
+      }
+    };
   }
 
   private static byte[] asItWas(InternalRow row) {

@@ -10,6 +10,7 @@ import java.io.IOException;
 import java.io.InputStream;
 import java.nio.charset.CharacterCodingException;
 import java.nio.charset.Charset;
+import java.util.stream.Stream;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.Path;
 import org.apache.hadoop.fs.Seekable;
@@ -52,7 +53,9 @@ final class TextFile {
 
   /** Returns whether its name says that each line is a record of JSON. */
   boolean isNamedJsonLines() {
-    return Format.extension(toString()).filter(name -> name.matches("jsonl|ndjson")).isPresent();
+    return options.isJsonLines()
+        || Stream.of(toString(), content.name())
+            .anyMatch(name -> Format.extension(name).filter(Format::isJsonLines).isPresent());
   }
 
   /** Returns whether a line's start can be found from anywhere in the file. */

@@ -33,6 +33,9 @@ import org.apache.spark.sql.types.StructType;
 
 /** What the inputs of text share: their files, and records that are {@link Packed}. */
 public abstract class TextInput implements Input {
+  /** Among the options, how the user has spelled the format. */
+  public static final String STATED_FORMAT = "--format";
+
   /** Up to this many columns are all offered to expressions, so that a mistake gets advice. */
   static final int FEW_COLUMNS = 200;
 

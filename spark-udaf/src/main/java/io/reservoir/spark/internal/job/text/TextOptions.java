@@ -32,6 +32,7 @@ record TextOptions(
     boolean header,
     @Nullable String nullValue,
     Mode mode,
+    boolean isJsonLines,
     boolean hasOneWriter)
     implements Serializable {
   /** Equal to no character, nor to the end of a file. */
@@ -77,6 +78,7 @@ record TextOptions(
         flag(given, "header", true),
         given.get("nullValue"),
         Mode.valueOf(mode),
+        Format.isJsonLines(given.get(TextInput.STATED_FORMAT)),
         hasOneWriter);
   }
 

@@ -117,6 +117,16 @@ class PartitionedOutputTest {
         .containsExactly("1,7,a", "1,7,a", "1,7,a", "2,7,", "v,day,g");
   }
 
+  @Test
+  void thePartsMayBeFoldersOfAKey() {
+    Path input = Run.file(folder.resolve("in.csv"), "v\n" + "1\n".repeat(4));
+    Run.of("sample", input, "--split", "a=3,b=1", "--partition-by", "split", "--output", out)
+        .lines();
+    assertThat(spark().read().option("header", true).csv(out.toString()).toJSON().collectAsList())
+        .map(row -> row.replaceAll("\\W", ""))
+        .containsExactlyInAnyOrder("v1splita", "v1splita", "v1splita", "v1splitb");
+  }
+
   /** Five parts are sorted, and one of them is empty. */
   @ParameterizedTest
   @CsvSource({"parquet, parquet", "csv, json", "parquet, orc"})
@@ -298,6 +308,9 @@ class PartitionedOutputTest {
         .parquet(folder.resolve("in").toString());
     Run.of("sample", folder.resolve("in"), "-k", 9, "--output", out).lines();
     assertThat(files()).containsExactly(".zstd.parquet");
+    Run.of("sql", "TABLE t", "--table", "t=" + folder.resolve("in"), "--output", out, "--overwrite")
+        .lines();
+    assertThat(files()).containsExactly(".zstd.parquet");
     Run.of("sample", folder.resolve("in"), "-k", 9, "--output", out.resolve("o.csv.gz") + "/")
         .lines();
     assertThat(files()).contains("o.csv.gz/.csv.gz");
@@ -330,6 +343,13 @@ class PartitionedOutputTest {
         .failed("needs a folder");
     Run.of("sql", "SELECT 1 AS a, string(unhex('e9')) AS b", "--output", out, "--partition-by", "b")
         .failed("a value of b, which is not UTF-8");
+    Run.of(query, "--output-option", "compression=brotli").failed("no library for", "brotli");
+    Run.of(query, "--output-option", "parquet.block.size=1m")
+        .failed("parquet.block.size must be a whole number");
+    Run.of("sql", "SELECT 1 AS a, 2 AS `.b`", "--output", out, "--partition-by", ".b")
+        .failed("begin with a dot");
+    Run.of("sql", "SELECT 1 AS a, repeat('/', 85) AS b", "--output", out, "--partition-by", "b")
+        .failed("of b is too long");
     assertThat(Run.of(query, "--append").status()).isEqualTo(2);
     assertThat(folder).isEmptyDirectory();
   }

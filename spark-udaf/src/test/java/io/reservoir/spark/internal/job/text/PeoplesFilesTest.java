@@ -2,11 +2,16 @@ package io.reservoir.spark.internal.job.text;
 
 import static io.reservoir.spark.Sparks.spark;
 import static io.reservoir.spark.Sparks.temporaryFolder;
+import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.junit.jupiter.api.Assumptions.assumeTrue;
 
 import io.reservoir.spark.Sparks;
 import io.reservoir.spark.internal.job.Run;
+import io.reservoir.spark.internal.job.files.Compression;
+import java.io.IOException;
+import java.io.OutputStream;
+import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.stream.Collectors;
@@ -41,6 +46,7 @@ class PeoplesFilesTest {
       a.csv   ! n,N~1,2~                        ! header=true  ! {"n0":"1","N1":"2"}
       a.csv   ! id,name,id~1,2,3~               ! header=true  ! {"id0":"1","name":"2","id2":"3"}
       a.csv   ! id,t~1,"say \\"hi\\""~          ! header=true  ! {"id":"1","t":"say \\"hi\\""}
+      a.csv   ! t,id~"x\\",y",1~                 ! header=true  ! {"t":"x\\",y","id":"1"}
       a.tsv   ! id\tt~1\t"Al" Y~2\t"B"~         ! header=true  ! {"id":"1","t":"\\"Al\\" Y"}~{"id":"2","t":"\\"B\\""}
       a.csv   ! `# by "a, tool~id,v~#~1,"~#"~`  ! comment=#    ! {"id":"1","v":"\\n#"}
       a.csv   ! a::b~1:2::"3::4"~               ! sep=::       ! {"a":"1:2","b":"3::4"}
@@ -97,6 +103,22 @@ class PeoplesFilesTest {
                 .lines())
         .containsExactly("{\"value\":[3],\"split\":\"a\"}");
     assertThat(all("a.jsonl", "[1,2]~").lines()).containsExactly("\"[1,2]\"", "value");
+  }
+
+  @Test
+  void aLineIsOneRecordHoweverTheUserSaysJsonLines() throws IOException {
+    String lines = "[{\"t\":1},{\"t\":2}]\n[{\"t\":3}]\n";
+    Run guessed = all("chat.json", lines, "--output-format", "json");
+    assertThat(guessed.lines()).hasSize(3);
+    assertThat(guessed.err()).contains("has several arrays", "--format jsonl");
+    assertThat(all("chat.json", lines, "--format", "jsonl", "--output-format", "json").lines())
+        .isEqualTo(lines.lines().toList());
+    Path zip = folder.resolve("chat.zip");
+    try (OutputStream out = Compression.ZIP.pack(Files.newOutputStream(zip), "chat.jsonl")) {
+      out.write(lines.getBytes(UTF_8));
+    }
+    assertThat(Run.of("sample", zip, "-k", 9, "--output-format", "json").lines())
+        .isEqualTo(lines.lines().toList());
   }
 
   @Test

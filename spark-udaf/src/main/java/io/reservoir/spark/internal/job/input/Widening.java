@@ -1,0 +1,143 @@
+package io.reservoir.spark.internal.job.input;
+
+import io.reservoir.spark.internal.catalyst.Scala;
+import java.math.BigDecimal;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.stream.Stream;
+import org.apache.spark.sql.catalyst.expressions.Attribute;
+import org.apache.spark.sql.catalyst.expressions.Cast;
+import org.apache.spark.sql.catalyst.expressions.NamedExpression;
+import org.apache.spark.sql.internal.SQLConf;
+import org.apache.spark.sql.types.ArrayType;
+import org.apache.spark.sql.types.DataType;
+import org.apache.spark.sql.types.DataTypes;
+import org.apache.spark.sql.types.Decimal;
+import org.apache.spark.sql.types.DecimalType;
+import org.apache.spark.sql.types.DecimalType$;
+import org.apache.spark.sql.types.DoubleType;
+import org.apache.spark.sql.types.FloatType;
+import org.apache.spark.sql.types.IntegralType;
+import org.apache.spark.sql.types.MapType;
+import org.apache.spark.sql.types.NumericType;
+import org.apache.spark.sql.types.StructField;
+import org.apache.spark.sql.types.StructType;
+import org.apache.spark.sql.types.TimestampNTZType;
+import org.apache.spark.sql.types.TimestampType;
+import org.jspecify.annotations.Nullable;
+
+/** The types that hold the values of others, and the way there. No value may change. */
+public final class Widening {
+  private Widening() {}
+
+  /** Gives the type in the place of two that differ. */
+  public interface OfLeaves {
+    DataType of(String path, DataType one, DataType other);
+  }
+
+  /**
+   * Returns the type for two kinds of number, or null. Not every long is a double, which {@link
+   * #of} checks.
+   */
+  public static @Nullable DataType widerNumber(DataType a, DataType b) {
+    if (!(a instanceof NumericType && b instanceof NumericType)) {
+      return null;
+    } else if (a instanceof IntegralType && b instanceof IntegralType) {
+      return Cast.canUpCast(a, b) ? b : a;
+    } else if (!(a instanceof DecimalType || b instanceof DecimalType)) {
+      return DataTypes.DoubleType;
+    } else if (Stream.of(a, b)
+        .anyMatch(type -> type instanceof FloatType || type instanceof DoubleType)) {
+      return null;
+    }
+    DecimalType one = a instanceof DecimalType own ? own : DecimalType$.MODULE$.forType(a);
+    DecimalType other = b instanceof DecimalType own ? own : DecimalType$.MODULE$.forType(b);
+    int scale = Math.max(one.scale(), other.scale());
+    int digits = scale + Math.max(one.precision() - one.scale(), other.precision() - other.scale());
+    return digits <= DecimalType.MAX_PRECISION()
+        ? DataTypes.createDecimalType(digits, scale)
+        : null;
+  }
+
+  /** Returns the first type, with a new one for each leaf that the second has too. */
+  public static DataType zip(String path, DataType one, DataType other, OfLeaves leaves) {
+    if (one instanceof StructType a && other instanceof StructType b) {
+      List<StructField> fields = new ArrayList<>();
+      for (StructField field : a.fields()) {
+        int place = placeIn(b, field.name());
+        String name = path.isEmpty() ? field.name() : path + "." + field.name();
+        DataType type =
+            place < 0
+                ? field.dataType()
+                : zip(name, field.dataType(), b.apply(place).dataType(), leaves);
+        fields.add(new StructField(field.name(), type, true, field.metadata()));
+      }
+      return DataTypes.createStructType(fields);
+    } else if (one instanceof ArrayType a && other instanceof ArrayType b) {
+      return DataTypes.createArrayType(zip(path, a.elementType(), b.elementType(), leaves));
+    } else if (one instanceof MapType a && other instanceof MapType b) {
+      return DataTypes.createMapType(
+          zip(path, a.keyType(), b.keyType(), leaves),
+          zip(path, a.valueType(), b.valueType(), leaves));
+    }
+    return leaves.of(path, one, other);
+  }
+
+  /** Finds a field as Spark's readers do, or returns -1. */
+  public static int placeIn(StructType struct, String name) {
+    if (struct.getFieldIndex(name).isDefined()) {
+      return struct.fieldIndex(name);
+    }
+    return SQLConf.get().caseSensitiveAnalysis()
+        ? -1
+        : Scala.seq(List.of(struct.fieldNames())).indexWhere(name::equalsIgnoreCase);
+  }
+
+  /**
+   * Returns a column in a wider type of the same shape. A value that would change fails with a
+   * message.
+   */
+  static NamedExpression of(Attribute column, DataType wide, String misfit) {
+    List<@Nullable Conversion> leaves = new ArrayList<>();
+    zip(
+        "",
+        column.dataType(),
+        wide,
+        (path, from, to) -> {
+          leaves.add(
+              from.equals(to)
+                  ? null
+                  : new Conversion(to, value -> widened(value, from, to, misfit)));
+          return to;
+        });
+    return Conversion.ofLeaves(column, leaves.iterator());
+  }
+
+  private static Object widened(Object value, DataType from, DataType to, String misfit) {
+    try {
+      if (from instanceof TimestampType || from instanceof TimestampNTZType) {
+        return Math.multiplyExact((Long) value, 1000); // Spark holds nanoseconds as a plain number.
+      } else if (value instanceof Float fraction && to instanceof DoubleType) {
+        return fraction.doubleValue();
+      }
+      return number(new BigDecimal(value.toString()), to);
+    } catch (ArithmeticException | NumberFormatException changes) {
+      throw new IllegalArgumentException(misfit, changes);
+    }
+  }
+
+  private static Object number(BigDecimal exact, DataType to) {
+    if (to instanceof DecimalType decimal) {
+      return Decimal.apply(exact.setScale(decimal.scale()), decimal.precision(), decimal.scale());
+    } else if (to instanceof DoubleType
+        && new BigDecimal(exact.doubleValue()).compareTo(exact) == 0) {
+      return exact.doubleValue();
+    }
+    return switch (to.typeName()) {
+      case "long" -> (Object) exact.longValueExact();
+      case "integer" -> (Object) exact.intValueExact();
+      case "short" -> (Object) exact.shortValueExact();
+      default -> throw new ArithmeticException(exact + " is no " + to.typeName());
+    };
+  }
+}

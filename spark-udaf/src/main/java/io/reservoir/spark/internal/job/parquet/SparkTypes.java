@@ -1,0 +1,110 @@
+package io.reservoir.spark.internal.job.parquet;
+
+import io.reservoir.spark.internal.catalyst.SparkLine;
+import io.reservoir.spark.internal.job.input.Drift;
+import io.reservoir.spark.internal.job.input.Widening;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.function.Function;
+import org.apache.parquet.schema.MessageType;
+import org.apache.parquet.schema.Type;
+import org.apache.spark.sql.catalyst.expressions.Cast;
+import org.apache.spark.sql.execution.datasources.parquet.ParquetToSparkSchemaConverter;
+import org.apache.spark.sql.execution.datasources.parquet.SparkToParquetSchemaConverter;
+import org.apache.spark.sql.internal.SQLConf;
+import org.apache.spark.sql.types.DataType;
+import org.apache.spark.sql.types.DataTypes;
+import org.apache.spark.sql.types.DoubleType;
+import org.apache.spark.sql.types.FloatType;
+import org.apache.spark.sql.types.IntegralType;
+import org.apache.spark.sql.types.StructField;
+import org.apache.spark.sql.types.StructType;
+
+/** The types in which Spark is to read the columns of Parquet files. */
+record SparkTypes(ParquetToSparkSchemaConverter converter, RawLeaves raw, MessageType schema) {
+  /**
+   * Takes a column's type from a file's metadata where it can, as Spark's knows more than
+   * Parquet's.
+   */
+  StructType columns(Footer first) {
+    Map<String, StructField> stated = new HashMap<>();
+    try {
+      String json = first.metadata().get(FooterMetadata.SPARK_SCHEMA);
+      for (StructField field :
+          json == null ? new StructField[0] : ((StructType) DataType.fromJson(json)).fields()) {
+        stated.put(field.name(), field);
+      }
+    } catch (Exception fromAnotherSpark) {
+      stated.clear();
+    }
+    List<StructField> columns = new ArrayList<>();
+    for (Type column : schema.getFields()) {
+      StructField own = stated.get(column.getName());
+      columns.add(
+          own != null && !raw.anyIn(column) && first.has(column) && stillHolds(own, column)
+              ? own
+              : field(column));
+    }
+    return DataTypes.createStructType(columns).asNullable();
+  }
+
+  /**
+   * Returns the columns of some files: as in the table, but for the leaves that Spark cannot widen.
+   */
+  Drift.Kind kindOf(Footer footer, StructType table) {
+    List<StructField> columns = new ArrayList<>();
+    for (Type own : footer.schema().getFields()) {
+      int place = Widening.placeIn(table, own.getName());
+      StructField column = table.apply(place);
+      // The view of a file hides a whole column that has no type.
+      if (!footer.has(schema.getType(place)) && !RawLeaves.isNull(own)) {
+        DataType wide = field(schema.getType(place)).dataType();
+        DataType read =
+            Widening.zip(
+                "",
+                wide,
+                field(own).dataType(),
+                (path, to, from) -> isWidened(from, to) ? to : from);
+        column =
+            read.equals(wide) ? column : DataTypes.createStructField(column.name(), read, true);
+      }
+      columns.add(column);
+    }
+    return new Drift.Kind(
+        footer.file(),
+        footer.contents().addresses(),
+        new StructType(columns.toArray(StructField[]::new)));
+  }
+
+  /** Spark 3.5 reads no column into a wider one. */
+  private static boolean isWidened(DataType from, DataType to) {
+    return !SparkLine.JAR.contains("3.5")
+        && ((from instanceof IntegralType && to instanceof IntegralType && Cast.canUpCast(from, to))
+            || (from instanceof FloatType && to instanceof DoubleType));
+  }
+
+  private StructField field(Type column) {
+    return converter.convert(new MessageType("one", raw.bare(column))).asNullable().apply(0);
+  }
+
+  /** Other writers keep Spark's metadata when they change a column's type. */
+  private boolean stillHolds(StructField stated, Type column) {
+    StructType one = new StructType().add(stated);
+    Function<MessageType, String> read =
+        type -> converter.convert(type).catalogString().replace("timestamp_ntz", "timestamp");
+    String own;
+    try {
+      own = read.apply(new MessageType("one", column));
+    } catch (Exception knownOnlyByItsMetadata) {
+      return true;
+    }
+    try {
+      return one.existsRecursively(type -> type.typeName().equals("variant"))
+          || read.apply(new SparkToParquetSchemaConverter(SQLConf.get()).convert(one)).equals(own);
+    } catch (Exception ofANewerSpark) {
+      return false;
+    }
+  }
+}
