@@ -130,6 +130,10 @@ def writes(folder: Path) -> None:
         ),
     }
 
+    ways["An Iceberg table of 7 partitions"] = (
+        "CREATE TABLE ice.db.t USING iceberg PARTITIONED BY (l_shipmode)" + rows,
+        (*every, "--output-table", "ice.db.t", "--partition-by", "l_shipmode"),
+    )
     ways["7 partitions, by `sql`"] = (
         ways["7 partitions"][0],
         ("sql", rows.removeprefix(" AS "), "--partition-by", "l_shipmode", "--output", out),
@@ -146,7 +150,9 @@ def writes(folder: Path) -> None:
         print(f"| {name} | {theirs:.0f} s | {seconds(*ours) / theirs:.2f} |", flush=True)
     many = "SELECT id, id % 10000 AS g FROM range(0, 1000000, 1, 1)"
     took = seconds("sql", many, "--partition-by", "g", "--output", out)
-    print(f"\nA million rows in {len(list(out.glob('g=*'))):,} partitions take {took:.0f} s.")
+    folders = len(list(out.glob("g=*")))
+    ice = seconds("sql", many, "--partition-by", "g", "--output-table", "ice.db.t")
+    print(f"\nA million rows in {folders:,} partitions take {took:.0f} s, in Iceberg {ice:.0f} s.")
     shutil.rmtree(out)
 
 

@@ -121,3 +121,15 @@ def test_many_files_are_told_apart_in_tasks(job, tmp_path):
     ]
     back = through_the_job(job, pandas_folder(tmp_path, *frames))
     pd.testing.assert_frame_equal(back.sort_index(), pd.concat(frames), check_index_type=False)
+
+
+@pytest.mark.parametrize("missing", [pd.array([None], "timedelta64[ns]"), [np.nan], [None]])
+def test_a_column_without_values_gives_a_duration_no_unit(job, tmp_path, missing):
+    five = pd.to_timedelta([5], "s").as_unit("s")
+    source = pandas_folder(tmp_path, pd.DataFrame({"c": missing}), pd.DataFrame({"c": five}))
+    assert list(through_the_job(job, source).c) == [pd.NaT, pd.Timedelta(seconds=5)]
+
+
+def test_a_duration_beside_a_plain_number_is_refused(job, tmp_path):
+    frames = [pd.DataFrame({"c": pd.Series([5], dtype=kind)}) for kind in ("int64", "m8[s]")]
+    assert "Duration" in job("sample", pandas_folder(tmp_path, *frames), "-k", 9, status=1)

@@ -35,6 +35,8 @@ final class Explanation {
             + " If it marks a missing value, pass --option nullValue=TEXT; else cast the column yourself.";
       } else if (message.startsWith("[USER_RAISED_EXCEPTION] ")) {
         return message.replaceFirst("\\S+ ", "");
+      } else if (String.valueOf(link.getMessage()).matches("Mkdirs failed.*=[^/]{200}.*")) {
+        return "a value is too long for a folder's name. Partition by another column";
       } else if (link instanceof AnalysisException) {
         return message;
       } else if (message.matches("\\[(FAILED_READ_FILE|CANNOT_READ_FILE).*") && link != root) {

@@ -168,7 +168,8 @@ final class Inputs implements Closeable {
   void passOnCodec() {
     String setting = SQLConf.PARQUET_COMPRESSION().key();
     if (codecs.size() == 1 && !spark.sessionState().conf().contains(setting)) {
-      spark.conf().set(setting, codecs.iterator().next());
+      String codec = codecs.iterator().next();
+      spark.conf().set(setting, spark.version().equals("3.5.0") ? codec.replace("_", "") : codec);
     }
   }
 

@@ -3,7 +3,6 @@ package io.reservoir.spark.internal.job;
 import io.reservoir.spark.internal.job.files.Format;
 import io.reservoir.spark.internal.job.output.Destination;
 import io.reservoir.spark.internal.job.output.Terminal;
-import java.io.IOException;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Locale;
@@ -17,7 +16,6 @@ import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
 import org.apache.spark.sql.SparkSession;
 import org.apache.spark.sql.catalyst.parser.SqlBaseLexer;
-import org.apache.spark.storage.StorageLevel;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Option;
@@ -105,25 +103,9 @@ final class SqlCommand extends Job {
       return;
     }
     Dataset<Row> last = result;
-    long rows = writing(inputs, last, () -> write(last, destination));
+    long rows = writing(inputs, last, () -> destination.writeAndCount(last));
     if (output.isStored()) {
       report(String.format(Locale.ROOT, "Rows written: %,d, to %s", rows, destination));
-    }
-  }
-
-  /** Returns the number of rows. A failure leaves no half of a result behind. */
-  private static long write(Dataset<Row> result, Destination destination) throws IOException {
-    if (destination.isParallel()) {
-      CountedRows counted = new CountedRows(result);
-      destination.write(() -> counted.rows, Format.PARQUET);
-      return counted.count();
-    }
-    try {
-      long rows = result.persist(StorageLevel.DISK_ONLY()).count();
-      destination.write(() -> result, Format.PARQUET);
-      return rows;
-    } finally {
-      result.unpersist();
     }
   }
 
@@ -132,12 +114,10 @@ final class SqlCommand extends Job {
     int[] text = script.codePoints().toArray();
     // It knows capitals alone, and counts in code points.
     int[] capitals = IntStream.of(text).map(Character::toUpperCase).toArray();
-    SqlBaseLexer lexer =
-        new SqlBaseLexer(CharStreams.fromString(new String(capitals, 0, text.length)));
     List<String> statements = new ArrayList<>();
     int start = 0;
     boolean hasCode = false;
-    for (Token token : lexer.getAllTokens()) {
+    for (Token token : tokens(capitals)) {
       if (!token.getText().equals(";")) {
         hasCode |= token.getChannel() == Token.DEFAULT_CHANNEL;
         continue;
@@ -147,9 +127,20 @@ final class SqlCommand extends Job {
       start = token.getStopIndex() + 1;
       hasCode = false;
     }
-    if (hasCode || lexer.has_unclosed_bracketed_comment) {
+    if (hasCode) {
       statements.add(new String(text, start, text.length - start).strip());
     }
     return statements;
+  }
+
+  /** What looks like a comment but is never closed may be a glob, which Spark allows in SET. */
+  private static List<? extends Token> tokens(int[] text) {
+    SqlBaseLexer lexer = new SqlBaseLexer(CharStreams.fromString(new String(text, 0, text.length)));
+    List<? extends Token> tokens = lexer.getAllTokens();
+    if (!lexer.has_unclosed_bracketed_comment) {
+      return tokens;
+    }
+    text[tokens.get(tokens.size() - 1).getStartIndex()] = ' ';
+    return tokens(text);
   }
 }

@@ -7,7 +7,9 @@ import java.util.Optional;
 import java.util.function.Consumer;
 import org.apache.hadoop.fs.Path;
 import org.apache.spark.sql.Dataset;
+import org.apache.spark.sql.Row;
 import org.apache.spark.sql.SparkSession;
+import org.apache.spark.storage.StorageLevel;
 
 /** Where the result goes. */
 public interface Destination {
@@ -39,6 +41,19 @@ public interface Destination {
   default void check(List<Path> inputs, Dataset<?> query, Format usual) throws IOException {}
 
   void write(Result result, Format usual) throws IOException;
+
+  /**
+   * Writes a query's result, and returns its number of rows. A failure leaves no half of it behind.
+   */
+  default long writeAndCount(Dataset<Row> rows) throws IOException {
+    try {
+      long count = rows.persist(StorageLevel.DISK_ONLY()).count();
+      write(() -> rows, Format.PARQUET);
+      return count;
+    } finally {
+      rows.unpersist();
+    }
+  }
 
   /** Stores some lines with what has been written, if there is a place for them. */
   default void saveSummary(List<String> lines) throws IOException {}

@@ -37,6 +37,7 @@ public final class FileOutput implements Destination {
   private final @Nullable Compression compression;
   private final boolean isFolder;
   private boolean isWritten;
+  private long rowsWritten;
 
   FileOutput(
       OutputChoices choices,
@@ -100,6 +101,15 @@ public final class FileOutput implements Destination {
       }
     }
     isWritten = true;
+  }
+
+  @Override
+  public long writeAndCount(Dataset<Row> rows) throws IOException {
+    if (!isFolder) {
+      return Destination.super.writeAndCount(rows);
+    }
+    write(() -> rows, Format.PARQUET);
+    return rowsWritten;
   }
 
   /** Writes each part into a subfolder of its name. All appear together. */
@@ -183,7 +193,7 @@ public final class FileOutput implements Destination {
       files = new PartFiles(files.rows().coalesce(1), files.format());
       settings.put(WriterOptions.MOST_RECORDS, "0"); // Whatever the session says.
     }
-    files.save(folder, parts, keys, settings);
+    rowsWritten = files.save(folder, parts, keys, settings);
     if (keys != null) {
       keys.noteNulled(notes);
     }

@@ -19,6 +19,10 @@ import org.apache.spark.sql.SaveMode;
 import org.apache.spark.sql.SparkSession;
 import org.apache.spark.sql.catalyst.catalog.ExternalCatalogUtils;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
+import org.apache.spark.sql.catalyst.plans.logical.CommandResult;
+import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
+import org.apache.spark.sql.execution.adaptive.AdaptiveSparkPlanHelper;
+import org.apache.spark.sql.execution.command.DataWritingCommandExec;
 import org.apache.spark.sql.execution.datasources.FileFormat;
 import org.apache.spark.sql.execution.datasources.InsertIntoHadoopFsRelationCommand;
 import org.apache.spark.sql.functions;
@@ -32,8 +36,11 @@ public record PartFiles(Dataset<Row> rows, FileFormat format) {
 
   private static final String OPEN_FILES = "spark.sql.maxConcurrentOutputFileWriters";
 
-  /** Writes the rows: into a folder for each part, if there are some, and in those by any keys. */
-  void save(
+  /**
+   * Writes the rows, and counts them: into a folder for each part, if there are some, and in those
+   * by any keys.
+   */
+  long save(
       Path folder, @Nullable Parts parts, @Nullable Partitioning keys, Map<String, String> options)
       throws IOException {
     SparkSession spark = rows.sparkSession();
@@ -65,23 +72,22 @@ public record PartFiles(Dataset<Row> rows, FileFormat format) {
     } else if (names.size() > width) {
       all = inOrderOfFolders(all, width);
     }
-    SparkLine.dataFrame(
-            spark,
-            new InsertIntoHadoopFsRelationCommand(
-                folder,
-                Scala.map(Map.of()),
-                false,
-                Scala.seq(Frames.columns(all).subList(width, names.size())),
-                Option.empty(),
-                parts == null ? format : new PartsFormat(format),
-                Scala.map(settings),
-                all.queryExecution().analyzed(),
-                SaveMode.ErrorIfExists,
-                Option.empty(),
-                Option.empty(),
-                Scala.seq(names)))
-        .queryExecution()
-        .commandExecuted();
+    LogicalPlan command =
+        new InsertIntoHadoopFsRelationCommand(
+            folder,
+            Scala.map(Map.of()),
+            false,
+            Scala.seq(Frames.columns(all).subList(width, names.size())),
+            Option.empty(),
+            parts == null ? format : new PartsFormat(format),
+            Scala.map(settings),
+            all.queryExecution().analyzed(),
+            SaveMode.ErrorIfExists,
+            Option.empty(),
+            Option.empty(),
+            Scala.seq(names));
+    var done =
+        (CommandResult) SparkLine.dataFrame(spark, command).queryExecution().commandExecuted();
     if (parts != null) {
       // An empty part gets a file too, which keeps the columns.
       for (Path empty : keys == null ? parts.missingIn(folder, hadoop) : List.<Path>of()) {
@@ -89,6 +95,11 @@ public record PartFiles(Dataset<Row> rows, FileFormat format) {
       }
       parts.markEach(folder, hadoop);
     }
+    return new AdaptiveSparkPlanHelper() {}.find(
+            done.commandPhysicalPlan(), DataWritingCommandExec.class::isInstance)
+        .get()
+        .longMetric("numOutputRows")
+        .value();
   }
 
   /**

@@ -16,7 +16,6 @@ import java.util.Set;
 import java.util.StringJoiner;
 import java.util.function.Consumer;
 import java.util.stream.Stream;
-import org.apache.commons.lang3.StringUtils;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.Path;
 import org.apache.spark.sql.Column;
@@ -40,9 +39,6 @@ import org.apache.spark.util.CollectionAccumulator;
  */
 record Partitioning(
     List<Attribute> columns, Dataset<Row> table, CollectionAccumulator<String> nulled) {
-  /** In bytes, on the usual disks. */
-  private static final int LONGEST_NAME = 255;
-
   /** Finds the keys, for folders that may be on a local disk. */
   static Partitioning of(List<String> given, Dataset<Row> table, boolean isLocal) {
     List<Attribute> all = Frames.columns(table);
@@ -153,12 +149,6 @@ record Partitioning(
         "Java cannot name folders after the values of "
             + key
             + " under this locale. Run with LC_ALL=C.UTF-8");
-    OutputChoices.refuse(
-        isLocal
-            && ExternalCatalogUtils.getPartitionPathString(key, text).getBytes(UTF_8).length
-                > LONGEST_NAME,
-        "the value '%s' of %s is too long for a folder's name. Partition by another column"
-            .formatted(StringUtils.abbreviate(text, 40), key));
     return text.isEmpty() || text.equals(ExternalCatalogUtils.DEFAULT_PARTITION_NAME())
         ? Optional.of(
             "%s in '%s' comes back as NULL, as key=value folders have one name for both"

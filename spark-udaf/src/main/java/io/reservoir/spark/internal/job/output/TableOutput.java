@@ -23,12 +23,14 @@ import org.apache.spark.sql.catalyst.analysis.UnresolvedAttribute;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.execution.datasources.HadoopFsRelation;
 import org.apache.spark.sql.execution.datasources.LogicalRelation;
+import org.apache.spark.sql.internal.SQLConf;
 import org.apache.spark.sql.types.StructType;
 import org.jspecify.annotations.Nullable;
 
 /** A catalog's table, or Delta's by its path. It gets one commit. */
 final class TableOutput implements Destination {
   private static final String ICEBERG = "iceberg";
+  private static final int ICEBERG_TASKS = 200;
 
   private final OutputChoices choices;
   private final SparkSession spark;
@@ -146,6 +148,9 @@ final class TableOutput implements Destination {
       if (readsDelta(rows.queryExecution().analyzed())) {
         rows = Frames.of(spark, Frames.rows(rows), rows.schema());
       }
+      if (!keys.isEmpty()) {
+        spreadPartitions();
+      }
     } else if (folders != null) {
       rows = folders.table();
       // Delta's log has the values. A new table's place is not known yet, and a far warehouse may
@@ -159,10 +164,6 @@ final class TableOutput implements Destination {
     spark.conf().set("spark.sql.sources.partitionOverwriteMode", "static");
     spark.conf().set("hive.exec.dynamic.partition.mode", "nonstrict");
     DataFrameWriter<Row> writer = rows.write().options(options.forTable());
-    if (provider.equals(
-        ICEBERG)) { // A task would else keep a file open for each of its partitions.
-      writer.option("fanout-enabled", false);
-    }
     if (before == null) {
       create(
           folders == null ? writer : writer.partitionBy(folders.names().toArray(String[]::new)),
@@ -186,6 +187,24 @@ final class TableOutput implements Destination {
     if (folders != null) {
       folders.noteNulled(notes);
     }
+  }
+
+  @Override
+  public long writeAndCount(Dataset<Row> rows) throws IOException {
+    CountedRows counted = new CountedRows(rows);
+    write(() -> counted.rows, Format.PARQUET);
+    return counted.count();
+  }
+
+  /**
+   * A task of Iceberg's keeps a file open for each of its partitions, at a megabyte or two. Spark
+   * would give one task thousands of small ones, and a sort, which avoids that, costs a tenth more
+   * time.
+   */
+  private void spreadPartitions() {
+    int tasks = Math.max(ICEBERG_TASKS, spark.sessionState().conf().defaultNumShufflePartitions());
+    spark.conf().set(SQLConf.SHUFFLE_PARTITIONS().key(), tasks);
+    spark.conf().set(SQLConf.COALESCE_PARTITIONS_ENABLED().key(), false);
   }
 
   private static boolean readsDelta(LogicalPlan plan) {

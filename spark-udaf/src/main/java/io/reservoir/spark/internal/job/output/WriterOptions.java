@@ -47,6 +47,7 @@ public final class WriterOptions {
               "compression-level",
               "target-file-size-bytes",
               "distribution-mode",
+              "fanout-enabled",
               "write-format"));
 
   /** Under the names as the writer spells them. */

@@ -9,9 +9,9 @@ import java.util.Base64;
 import java.util.HashMap;
 import java.util.LinkedHashMap;
 import java.util.List;
-import java.util.Locale;
 import java.util.Map;
 import java.util.Optional;
+import java.util.TreeMap;
 import java.util.function.UnaryOperator;
 import org.apache.arrow.vector.ipc.ReadChannel;
 import org.apache.arrow.vector.ipc.WriteChannel;
@@ -40,22 +40,25 @@ final class ArrowSchema {
     return fields;
   }
 
-  /** Fails if a duration has two units, as Parquet has just their numbers. */
-  static void checkUnitsAgree(List<Footer> footers) {
-    Map<String, Map.Entry<ArrowType, Path>> units = new HashMap<>();
+  /**
+   * Returns whether files that differ have a duration. Parquet has just its number, so it fails
+   * beside another unit or a plain number.
+   */
+  static boolean checkDurations(List<Footer> footers) {
+    Map<String, Map.Entry<ArrowType, Path>> firsts = new TreeMap<>(String.CASE_INSENSITIVE_ORDER);
     for (Footer footer : footers.size() > 1 ? footers : List.<Footer>of()) {
       Map<String, ArrowType> own = new HashMap<>();
-      fields(footer.metadata().get(KEY)).forEach((name, field) -> addDurations(name, field, own));
+      fields(footer.metadata().get(KEY)).forEach((name, field) -> addLeaves(name, field, own));
       own.keySet().removeAll(footer.contents().empty());
       own.forEach(
-          (path, unit) -> {
-            var first =
-                units.putIfAbsent(path.toLowerCase(Locale.ROOT), Map.entry(unit, footer.file()));
-            if (first != null && !first.getKey().equals(unit)) {
-              throw Drift.conflict(path, unit, footer.file(), first.getKey(), first.getValue());
+          (path, type) -> {
+            var first = firsts.computeIfAbsent(path, any -> Map.entry(type, footer.file()));
+            if (!first.getKey().equals(type) && (isDuration(type) || isDuration(first.getKey()))) {
+              throw Drift.conflict(path, type, footer.file(), first.getKey(), first.getValue());
             }
           });
     }
+    return firsts.values().stream().anyMatch(first -> isDuration(first.getKey()));
   }
 
   /**
@@ -98,16 +101,19 @@ final class ArrowSchema {
     return Base64.getEncoder().encodeToString(bytes.toByteArray());
   }
 
-  private static void addDurations(String path, Field field, Map<String, ArrowType> found) {
-    if (field.getType() instanceof ArrowType.Duration) {
+  private static boolean isDuration(ArrowType type) {
+    return type instanceof ArrowType.Duration;
+  }
+
+  private static void addLeaves(String path, Field field, Map<String, ArrowType> found) {
+    if (field.getChildren().isEmpty() && !(field.getType() instanceof ArrowType.Null)) {
       found.put(path, field.getType());
     }
     // Writers give the insides of lists different names.
     boolean isStruct = field.getType() instanceof ArrowType.Struct;
     field
         .getChildren()
-        .forEach(
-            child -> addDurations(isStruct ? path + "." + child.getName() : path, child, found));
+        .forEach(child -> addLeaves(isStruct ? path + "." + child.getName() : path, child, found));
   }
 
   private static Optional<Schema> decode(@Nullable String text) {

@@ -85,21 +85,25 @@ record FooterMetadata(List<Footer> footers, MessageType schema, Consumer<String>
     return metadata;
   }
 
-  /** Returns what some metadata says of each column, in the first file that has its type. */
+  /**
+   * Returns what some metadata says of each column, in the first file that has its type, and values
+   * if any has.
+   */
   private <T> Map<String, T> described(
       String key, Function<@Nullable String, Map<String, T>> columns) {
-    Map<String, T> all = new HashMap<>();
+    Map<String, T> filled = new HashMap<>();
+    Map<String, T> empty = new HashMap<>();
     for (Footer footer : footers) {
-      columns
-          .apply(footer.metadata().get(key))
-          .forEach(
-              (name, description) -> {
-                if (schema.containsField(name) && footer.has(schema.getType(name))) {
-                  all.putIfAbsent(name, description);
-                }
-              });
+      for (var column : columns.apply(footer.metadata().get(key)).entrySet()) {
+        String name = column.getKey();
+        if (schema.containsField(name) && footer.has(schema.getType(name))) {
+          (footer.contents().empty().contains(name) ? empty : filled)
+              .putIfAbsent(name, column.getValue());
+        }
+      }
     }
-    return all;
+    empty.forEach(filled::putIfAbsent);
+    return filled;
   }
 
   /** pyarrow uses its schema only if that has every column. Each file may have other categories. */

@@ -74,7 +74,7 @@ public final class ParquetInput implements Input {
     this.int96AsText = int96AsText;
     var converter = new ParquetToSparkSchemaConverter(spark.sessionState().conf());
     schema = SchemaUnion.of(footers, converter);
-    ArrowSchema.checkUnitsAgree(footers);
+
     raw = new RawLeaves(mayHaveNanoseconds());
     SparkTypes types = new SparkTypes(converter, raw, schema);
     StructType columns = types.columns(footers.get(0));

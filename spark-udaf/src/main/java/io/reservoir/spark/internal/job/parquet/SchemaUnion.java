@@ -9,6 +9,7 @@ import java.util.Locale;
 import java.util.Map;
 import java.util.Objects;
 import java.util.function.Function;
+import java.util.function.Supplier;
 import java.util.stream.Stream;
 import org.apache.parquet.schema.GroupType;
 import org.apache.parquet.schema.LogicalTypeAnnotation.TimestampLogicalTypeAnnotation;
@@ -26,12 +27,17 @@ import org.apache.spark.sql.types.StructType;
 /** Joins the schemas of Parquet files into one that has every column. */
 record SchemaUnion(Footer first, Footer other, ParquetToSparkSchemaConverter spark) {
   static MessageType of(List<Footer> footers, ParquetToSparkSchemaConverter spark) {
+    // pandas gives a column that has only missing values the type double, which would swallow a
+    // duration.
+    Supplier<List<Footer>> byValues =
+        () -> footers.stream().map(own -> own.withEmptyColumnsAsIn(footers)).toList();
+    if (ArrowSchema.checkDurations(footers)) {
+      return joinAll(byValues.get(), spark);
+    }
     try {
       return joinAll(footers, spark);
     } catch (IllegalArgumentException conflict) {
-      // pandas gives a column that has only missing values the type double.
-      return joinAll(
-          footers.stream().map(own -> own.withEmptyColumnsAsIn(footers)).toList(), spark);
+      return joinAll(byValues.get(), spark);
     }
   }
 
@@ -59,14 +65,15 @@ record SchemaUnion(Footer first, Footer other, ParquetToSparkSchemaConverter spa
   /** Matches names as Spark does: in any case, unless one file tells them apart by it. */
   private List<Type> fields(GroupType a, GroupType b, String path) {
     boolean byCase =
-        Stream.of(a, b)
-            .anyMatch(
-                group ->
-                    group.getFields().stream()
-                            .map(field -> field.getName().toLowerCase(Locale.ROOT))
-                            .distinct()
-                            .count()
-                        < group.getFieldCount());
+        SQLConf.get().caseSensitiveAnalysis()
+            || Stream.of(a, b)
+                .anyMatch(
+                    group ->
+                        group.getFields().stream()
+                                .map(field -> field.getName().toLowerCase(Locale.ROOT))
+                                .distinct()
+                                .count()
+                            < group.getFieldCount());
     Function<Type, String> key =
         field -> byCase ? field.getName() : field.getName().toLowerCase(Locale.ROOT);
     Map<String, Type> rest = new LinkedHashMap<>();

@@ -72,11 +72,13 @@ record CsvLayout(
           for (int i = 0; i < records.count && widths.size() <= 2; i++) {
             if (widths.size() == 1) {
               header.add(Objects.toString(records.field(i), null));
-            } else if (records.field(i) != null
-                && !records.hasEscapedQuote(records.start, records.end)) {
+            } else if (records.field(i) != null) {
               secondFilled = i + 1;
               secondLine = records.line - 1 - records.breaks;
             }
+          }
+          if (widths.size() == 2 && records.hasEscapedQuote(records.start, records.end)) {
+            secondFilled = 0; // The scan may find another reading.
           }
           headerLine =
               widths.size() == 1 ? records.text(records.start, records.end).toString() : headerLine;

@@ -349,7 +349,7 @@ class PartitionedOutputTest {
     Run.of("sql", "SELECT 1 AS a, 2 AS `.b`", "--output", out, "--partition-by", ".b")
         .failed("begin with a dot");
     Run.of("sql", "SELECT 1 AS a, repeat('/', 85) AS b", "--output", out, "--partition-by", "b")
-        .failed("of b is too long");
+        .failed("too long for a folder");
     assertThat(Run.of(query, "--append").status()).isEqualTo(2);
     assertThat(folder).isEmptyDirectory();
   }

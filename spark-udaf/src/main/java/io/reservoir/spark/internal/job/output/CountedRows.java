@@ -1,4 +1,4 @@
-package io.reservoir.spark.internal.job;
+package io.reservoir.spark.internal.job.output;
 
 import io.reservoir.spark.internal.catalyst.Frames;
 import io.reservoir.spark.internal.catalyst.Steps;
