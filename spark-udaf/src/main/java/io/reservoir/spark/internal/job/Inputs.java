@@ -10,6 +10,7 @@ import io.reservoir.spark.internal.job.files.Listing;
 import io.reservoir.spark.internal.job.files.Spool;
 import io.reservoir.spark.internal.job.input.Input;
 import io.reservoir.spark.internal.job.input.LeftOut;
+import io.reservoir.spark.internal.job.input.Opened;
 import io.reservoir.spark.internal.job.input.TableInput;
 import io.reservoir.spark.internal.job.parquet.ParquetInput;
 import io.reservoir.spark.internal.job.parquet.RawView;
@@ -45,6 +46,7 @@ import org.jspecify.annotations.Nullable;
 
 /** Opens the job's inputs, and remembers where they lie. */
 final class Inputs implements Closeable {
+  private static final String ICEBERG_CATALOG = "spark.sql.catalog.default_iceberg";
   private static final Pattern JSON_START =
       Pattern.compile("(\u00ef\u00bb\u00bf)?\\s*(\\[\\s*)?\\{\\s*[\"}]");
 
@@ -131,7 +133,7 @@ final class Inputs implements Closeable {
     String source =
         statedFormat != null || roots.size() > 1 ? statedFormat : lakes.sourceOf(roots.get(0));
     if (source != null && Format.named(source).isEmpty()) {
-      return new SparkSources(spark, options.forSource(), notes).load(source, roots, lakes);
+      return load(source, roots);
     }
     Listing listing = list(named);
     ranks = listing.ranks();
@@ -149,16 +151,17 @@ final class Inputs implements Closeable {
     }
     if (format.isText()) {
       read.put(TextInput.STATED_FORMAT, Objects.toString(statedFormat, ""));
-      return TextInput.open(format, new Folders(spark, listing, read), read, spark, notes, leftOut);
+    } else {
+      listing.replaceFiles(this::unpacked);
     }
-    listing.replaceFiles(this::unpacked);
-    Folders files = new Folders(spark, listing, read);
+    Opened opened = new Opened(new Folders(spark, listing, read), read, spark, notes, leftOut);
     Optional<ParquetInput> parquet =
-        format == Format.PARQUET ? ParquetInput.open(files, read, spark, notes) : Optional.empty();
-    parquet.ifPresent(own -> codecs.addAll(own.codecs()));
-    return parquet.isPresent()
-        ? parquet.get()
-        : new SparkSources(spark, read, notes).open(files, format);
+        format == Format.PARQUET ? ParquetInput.open(opened) : Optional.empty();
+    if (parquet.isPresent()) {
+      codecs.addAll(parquet.get().codecs());
+      return parquet.get();
+    }
+    return format.isText() ? TextInput.open(opened, format) : new SparkFiles(opened, format).open();
   }
 
   /**
@@ -186,6 +189,26 @@ final class Inputs implements Closeable {
   @Override
   public void close() throws IOException {
     spool.close();
+  }
+
+  /** Opens the table of one of Spark's data sources. */
+  private Input load(String source, List<FileStatus> roots) throws IOException {
+    String[] paths = roots.stream().map(root -> root.getPath().toString()).toArray(String[]::new);
+    if (source.equals("iceberg")) {
+      if (spark.conf().getOption(ICEBERG_CATALOG).isEmpty()) {
+        // To open a path Iceberg needs some catalog, and would look for a Hive metastore.
+        spark.conf().set(ICEBERG_CATALOG, "org.apache.iceberg.spark.SparkCatalog");
+        spark.conf().set(ICEBERG_CATALOG + ".type", "hadoop");
+        spark.conf().set(ICEBERG_CATALOG + ".warehouse", paths[0]);
+      }
+      Path entry = lakes.icebergEntry(roots.get(0).getPath());
+      if (!entry.equals(roots.get(0).getPath())) {
+        notes.accept("the table is read as of its newest metadata, " + entry.getName());
+        paths[0] = entry.toString();
+      }
+    }
+    return new TableInput(
+        spark.read().options(options.forSource()).format(source).load(paths), Format.PARQUET);
   }
 
   private List<FileStatus> find(String given) throws IOException {

@@ -10,6 +10,7 @@ import java.util.ArrayList;
 import java.util.LinkedHashMap;
 import java.util.LinkedHashSet;
 import java.util.List;
+import java.util.Locale;
 import java.util.Map;
 import java.util.Objects;
 import java.util.Set;
@@ -93,7 +94,8 @@ abstract class Job implements Callable<Integer> {
           Inputs inputs = new Inputs(session.spark(), format, options, this::note)) {
         Destination destination = Destination.of(output, session.spark(), terminal, this::note);
         run(session, inputs, destination);
-        inputs.leftOut.lines().forEach(this::report);
+        reportLeftOut(inputs.leftOut.empty(), "with no value");
+        reportLeftOut(inputs.leftOut.malformed(), "malformed");
         notes.forEach(note -> report("Note: " + note));
         if (JobSession.isOnCluster()) {
           try {
@@ -130,6 +132,17 @@ abstract class Job implements Callable<Integer> {
   final void report(String line) {
     terminal.say(line);
     summary.add(Terminal.escape(line));
+  }
+
+  @SuppressWarnings("AnnotateFormatMethod") // The annotation is not on the class path.
+  final void say(String label, String format, Object... values) {
+    report("%-22s %s".formatted(label, String.format(Locale.ROOT, format, values)));
+  }
+
+  private void reportLeftOut(long rows, String why) {
+    if (rows > 0) {
+      say("Rows left out:", "%,d %s", rows, why);
+    }
   }
 
   /** Keeps something that the user should know, to be said once, after a run that succeeds. */

@@ -15,7 +15,6 @@ import io.reservoir.spark.internal.rows.request.Source;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.List;
-import java.util.Locale;
 import java.util.OptionalDouble;
 import java.util.stream.Stream;
 import org.apache.spark.sql.Dataset;
@@ -104,11 +103,6 @@ final class SampleCommand extends Job {
       note("the shares add up to 1 or more, so they leave nothing for the rest");
     }
     say("Seed:", "%d (--seed repeats this run)", choices.request().get(Choice.SEED, 0L));
-  }
-
-  @SuppressWarnings("AnnotateFormatMethod") // The annotation is not on the class path.
-  private void say(String label, String format, Object... values) {
-    report("%-22s %s".formatted(label, String.format(Locale.ROOT, format, values)));
   }
 
   private Written drawAndWrite(JobSession session, Inputs inputs, Destination destination)

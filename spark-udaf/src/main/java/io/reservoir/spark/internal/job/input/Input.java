@@ -3,15 +3,11 @@ package io.reservoir.spark.internal.job.input;
 import io.reservoir.spark.internal.catalyst.Frames;
 import io.reservoir.spark.internal.job.files.Format;
 import io.reservoir.spark.internal.job.output.Result;
-import java.util.Arrays;
 import java.util.Collection;
 import java.util.List;
-import java.util.Locale;
 import java.util.Optional;
-import java.util.function.Consumer;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
-import org.apache.spark.sql.SparkSession;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.types.StructType;
 
@@ -80,19 +76,4 @@ public interface Input {
    * @param unordered the same rows, where they are cheapest to read
    */
   Result result(Dataset<Row> sample, Dataset<Row> unordered);
-
-  /** Has Spark tell names apart by their case, if some of these differ in nothing else. */
-  static void mindCase(StructType columns, SparkSession spark, Consumer<String> notes) {
-    if (columns.existsRecursively(
-        type ->
-            type instanceof StructType struct
-                && Arrays.stream(struct.fieldNames())
-                        .map(name -> name.toLowerCase(Locale.ROOT))
-                        .distinct()
-                        .count()
-                    < struct.size())) {
-      spark.conf().set("spark.sql.caseSensitive", true);
-      notes.accept("some names differ in case alone, so case matters in all names");
-    }
-  }
 }

@@ -1,10 +1,7 @@
 package io.reservoir.spark.internal.job.input;
 
 import java.io.Serializable;
-import java.util.EnumMap;
 import java.util.List;
-import java.util.Locale;
-import java.util.Map;
 import org.apache.spark.SparkContext;
 import org.apache.spark.util.CollectionAccumulator;
 
@@ -12,19 +9,7 @@ import org.apache.spark.util.CollectionAccumulator;
 public final class LeftOut implements Serializable {
   private static final long serialVersionUID = 1;
 
-  /** Why a line is left out. */
-  public enum Cause {
-    EMPTY("with no value"),
-    MALFORMED("malformed");
-
-    private final String shown;
-
-    Cause(String shown) {
-      this.shown = shown;
-    }
-  }
-
-  private record Count(String slice, Cause cause, long lines) implements Serializable {}
+  private record Count(String slice, long empty, long malformed) implements Serializable {}
 
   private final CollectionAccumulator<Count> counts;
 
@@ -33,9 +18,9 @@ public final class LeftOut implements Serializable {
   }
 
   /** Takes what a slice has left out, once it has been read to its end. */
-  public void add(String slice, Cause cause, long lines) {
-    if (lines > 0) {
-      counts.add(new Count(slice, cause, lines));
+  public void add(String slice, long empty, long malformed) {
+    if (empty + malformed > 0) {
+      counts.add(new Count(slice, empty, malformed));
     }
   }
 
@@ -48,21 +33,11 @@ public final class LeftOut implements Serializable {
     return counts.value().size();
   }
 
-  /** Returns the lines for the summary. */
-  public List<String> lines() {
-    Map<Cause, Long> sums = new EnumMap<>(Cause.class);
-    counts.value().stream()
-        .distinct()
-        .forEach(count -> sums.merge(count.cause, count.lines, Long::sum));
-    return sums.entrySet().stream()
-        .map(
-            sum ->
-                String.format(
-                    Locale.ROOT,
-                    "%-22s %,d %s",
-                    "Rows left out:",
-                    sum.getValue(),
-                    sum.getKey().shown))
-        .toList();
+  public long empty() {
+    return counts.value().stream().distinct().mapToLong(Count::empty).sum();
+  }
+
+  public long malformed() {
+    return counts.value().stream().distinct().mapToLong(Count::malformed).sum();
   }
 }

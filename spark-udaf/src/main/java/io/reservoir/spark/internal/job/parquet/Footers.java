@@ -1,8 +1,10 @@
 package io.reservoir.spark.internal.job.parquet;
 
 import io.reservoir.spark.internal.catalyst.Lanes;
+import io.reservoir.spark.internal.catalyst.Scala;
 import io.reservoir.spark.internal.job.files.InputPaths;
 import io.reservoir.spark.internal.job.files.Listing;
+import io.reservoir.spark.internal.job.input.Opened;
 import io.reservoir.spark.internal.job.output.WriterOptions;
 import java.io.BufferedInputStream;
 import java.io.IOException;
@@ -18,7 +20,6 @@ import java.util.Optional;
 import java.util.Set;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.FSDataInputStream;
-import org.apache.hadoop.fs.FileStatus;
 import org.apache.hadoop.fs.Path;
 import org.apache.parquet.format.ColumnChunk;
 import org.apache.parquet.format.ColumnMetaData;
@@ -30,6 +31,7 @@ import org.apache.parquet.format.Util;
 import org.apache.parquet.hadoop.metadata.CompressionCodecName;
 import org.apache.spark.api.java.JavaSparkContext;
 import org.apache.spark.sql.SparkSession;
+import org.apache.spark.sql.catalyst.FileSourceOptions;
 import org.apache.spark.util.SerializableConfiguration;
 import org.apache.spark.util.Utils;
 
@@ -59,15 +61,15 @@ final class Footers {
   }
 
   /** Returns the footers that differ, in the order of the files. */
-  static List<Footer> of(List<FileStatus> files, SparkSession spark, boolean ignoreCorrupt)
-      throws IOException {
+  static List<Footer> of(Opened opened) throws IOException {
+    SparkSession spark = opened.spark();
+    boolean ignoreCorrupt = new FileSourceOptions(Scala.map(opened.options())).ignoreCorruptFiles();
     List<URI> uris =
-        files.stream()
+        opened.files().files().stream()
             .filter(file -> file.getLen() > 0)
             .map(file -> file.getPath().toUri())
             .toList();
-    SerializableConfiguration hadoop =
-        new SerializableConfiguration(spark.sessionState().newHadoopConf());
+    SerializableConfiguration hadoop = new SerializableConfiguration(opened.hadoop());
     List<Read> all = new ArrayList<>();
     if (uris.size() <= FILES_FOR_THE_DRIVER) {
       all.addAll(read(uris, hadoop.value(), ignoreCorrupt));

@@ -4,10 +4,10 @@ import io.reservoir.spark.internal.catalyst.Frames;
 import io.reservoir.spark.internal.catalyst.Trees;
 import io.reservoir.spark.internal.job.files.Folders;
 import io.reservoir.spark.internal.job.files.Format;
-import io.reservoir.spark.internal.job.files.InputPaths;
 import io.reservoir.spark.internal.job.input.Drift;
 import io.reservoir.spark.internal.job.input.Input;
 import io.reservoir.spark.internal.job.input.Mentions;
+import io.reservoir.spark.internal.job.input.Opened;
 import io.reservoir.spark.internal.job.output.PartFiles;
 import io.reservoir.spark.internal.job.output.Result;
 import java.io.IOException;
@@ -62,23 +62,19 @@ public final class ParquetInput implements Input {
   private final String indexColumn;
   private final StructType shown;
 
-  private ParquetInput(
-      Folders files,
-      List<Footer> footers,
-      boolean int96AsText,
-      SparkSession spark,
-      Consumer<String> notes) {
-    this.spark = spark;
-    this.notes = notes;
+  private ParquetInput(Opened opened, List<Footer> footers) {
+    Folders files = opened.files();
+    spark = opened.spark();
+    notes = opened.notes();
     this.footers = footers;
-    this.int96AsText = int96AsText;
+    int96AsText = Boolean.parseBoolean(opened.options().get(RawLeaves.INT96_AS_TEXT));
     var converter = new ParquetToSparkSchemaConverter(spark.sessionState().conf());
     schema = SchemaUnion.of(footers, converter);
 
     raw = new RawLeaves(mayHaveNanoseconds());
     SparkTypes types = new SparkTypes(converter, raw, schema);
     StructType columns = types.columns(footers.get(0));
-    Input.mindCase(columns, spark, notes);
+    opened.mindCase(columns);
 
     RawView.install(spark);
     int count = files.files().size();
@@ -120,26 +116,13 @@ public final class ParquetInput implements Input {
   }
 
   /** Opens files, unless they are of a kind that only Spark's own reader and writer know. */
-  public static Optional<ParquetInput> open(
-      Folders files, Map<String, String> options, SparkSession spark, Consumer<String> notes)
-      throws IOException {
+  public static Optional<ParquetInput> open(Opened opened) throws IOException {
     try {
-      boolean ignoreCorrupt =
-          options.containsKey("ignoreCorruptFiles")
-              ? Boolean.parseBoolean(options.get("ignoreCorruptFiles"))
-              : spark.sessionState().conf().ignoreCorruptFiles();
-      List<Footer> footers = Footers.of(files.files(), spark, ignoreCorrupt);
+      List<Footer> footers = Footers.of(opened);
       if (footers.isEmpty()) {
-        throw new IllegalArgumentException(
-            InputPaths.shown(files.files().get(0).getPath()) + " is not a Parquet file");
+        throw new IllegalArgumentException(opened.firstFile() + " is not a Parquet file");
       }
-      ParquetInput input =
-          new ParquetInput(
-              files,
-              footers,
-              Boolean.parseBoolean(options.get(RawLeaves.INT96_AS_TEXT)),
-              spark,
-              notes);
+      ParquetInput input = new ParquetInput(opened, footers);
       return input.rows.schema().existsRecursively(type -> type.typeName().equals("variant"))
           ? Optional.empty()
           : Optional.of(input);

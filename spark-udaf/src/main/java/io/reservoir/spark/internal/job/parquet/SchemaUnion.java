@@ -1,6 +1,7 @@
 package io.reservoir.spark.internal.job.parquet;
 
 import io.reservoir.spark.internal.job.input.Drift;
+import io.reservoir.spark.internal.job.input.Opened;
 import io.reservoir.spark.internal.job.input.Widening;
 import java.util.ArrayList;
 import java.util.LinkedHashMap;
@@ -69,11 +70,8 @@ record SchemaUnion(Footer first, Footer other, ParquetToSparkSchemaConverter spa
             || Stream.of(a, b)
                 .anyMatch(
                     group ->
-                        group.getFields().stream()
-                                .map(field -> field.getName().toLowerCase(Locale.ROOT))
-                                .distinct()
-                                .count()
-                            < group.getFieldCount());
+                        Opened.differInCase(
+                            group.getFields().stream().map(Type::getName).toList()));
     Function<Type, String> key =
         field -> byCase ? field.getName() : field.getName().toLowerCase(Locale.ROOT);
     Map<String, Type> rest = new LinkedHashMap<>();

@@ -6,8 +6,8 @@ import io.reservoir.spark.internal.catalyst.Frames;
 import io.reservoir.spark.internal.catalyst.Scala;
 import io.reservoir.spark.internal.catalyst.Trees;
 import io.reservoir.spark.internal.job.files.Format;
-import io.reservoir.spark.internal.job.files.InputPaths;
 import io.reservoir.spark.internal.job.input.Mentions;
+import io.reservoir.spark.internal.job.input.Opened;
 import io.reservoir.spark.internal.job.output.CsvWriter;
 import io.reservoir.spark.internal.job.output.Lines;
 import io.reservoir.spark.internal.job.output.Result;
@@ -36,13 +36,11 @@ import org.jspecify.annotations.Nullable;
 final class CsvInput extends TextInput {
   private final CsvLayout layout;
   private final StructType folders;
-  private final Map<String, String> given;
 
-  CsvInput(Opened opened, Map<String, String> given, Configuration hadoop) throws IOException {
-    super(opened);
-    this.given = given;
-    layout = firstLayout(files.files(), options, hadoop);
-    folders = files.columns(layout.columns());
+  CsvInput(Opened opened, Format format) throws IOException {
+    super(opened, format);
+    layout = firstLayout();
+    folders = opened.files().columns(layout.columns());
   }
 
   @Override
@@ -51,7 +49,7 @@ final class CsvInput extends TextInput {
       throw tooWide(layout.columns().size());
     }
     Dataset<Row> text = scan(Mentions.ALL).columns();
-    return TextOptions.flag(given, TextOptions.INFER, true)
+    return TextOptions.flag(opened.options(), TextOptions.INFER, true)
         ? LosslessTypes.of(text, layout.columns().size())
         : text;
   }
@@ -154,16 +152,15 @@ final class CsvInput extends TextInput {
     };
   }
 
-  private static CsvLayout firstLayout(
-      List<FileStatus> files, TextOptions options, Configuration hadoop) throws IOException {
-    for (FileStatus file : files) {
+  private CsvLayout firstLayout() throws IOException {
+    Configuration hadoop = opened.hadoop();
+    for (FileStatus file : opened.files().files()) {
       CsvLayout layout = CsvLayout.of(new TextFile(file.getPath(), hadoop, options));
       if (!layout.columns().isEmpty()) {
         return layout;
       }
     }
-    throw new IllegalArgumentException(
-        InputPaths.shown(files.get(0).getPath()) + " is empty: it has no header");
+    throw new IllegalArgumentException(opened.firstFile() + " is empty: it has no header");
   }
 
   private record Reading(List<String> columns) implements TextSource.Reading {

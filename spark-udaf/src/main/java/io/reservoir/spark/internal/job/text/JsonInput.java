@@ -7,8 +7,8 @@ import io.reservoir.spark.internal.catalyst.JavaFunction;
 import io.reservoir.spark.internal.catalyst.Scala;
 import io.reservoir.spark.internal.catalyst.Trees;
 import io.reservoir.spark.internal.job.files.Format;
-import io.reservoir.spark.internal.job.input.Input;
 import io.reservoir.spark.internal.job.input.Mentions;
+import io.reservoir.spark.internal.job.input.Opened;
 import io.reservoir.spark.internal.job.output.Lines;
 import io.reservoir.spark.internal.job.output.Result;
 import java.io.IOException;
@@ -20,13 +20,11 @@ import java.util.Map;
 import java.util.Objects;
 import java.util.Optional;
 import java.util.Set;
-import java.util.function.Consumer;
 import java.util.regex.Pattern;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.FileStatus;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
-import org.apache.spark.sql.SparkSession;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.UnsafeRow;
 import org.apache.spark.sql.connector.read.Scan;
@@ -48,26 +46,22 @@ final class JsonInput extends TextInput {
   private static final int RECORDS_TO_GUESS_BY = 1000;
   private static final int BYTES_TO_GUESS_BY = 1 << 20;
 
-  private final SparkSession spark;
-  private final Consumer<String> notes;
   private final JsonType.Wishes wishes;
   private final boolean guesses;
   private final JsonType top = new JsonType();
   private StructType folders;
 
-  JsonInput(Opened opened, Map<String, String> given, SparkSession spark, Consumer<String> notes)
-      throws IOException {
-    super(opened);
-    this.spark = spark;
-    this.notes = notes;
+  JsonInput(Opened opened) throws IOException {
+    super(opened, Format.JSON);
+    Map<String, String> given = opened.options();
     guesses = !TextOptions.flag(given, JsonValues.WHOLE_SCHEMA, false);
     wishes =
         new JsonType.Wishes(
             TextOptions.flag(given, "primitivesAsString", false),
             TextOptions.flag(given, "prefersDecimal", true),
             TextOptions.flag(given, "dropFieldIfAllNull", false));
-    readTop(spark.sessionState().newHadoopConf());
-    folders = files.columns(List.of(top.columns(wishes).fieldNames()));
+    readTop(opened.hadoop());
+    folders = opened.files().columns(List.of(top.columns(wishes).fieldNames()));
   }
 
   @Override
@@ -121,12 +115,10 @@ final class JsonInput extends TextInput {
     StructType columns = type.columns(wishes);
     List<String> names = List.of(columns.fieldNames());
     int[] offered = offered(names, wanted);
-    Input.mindCase(
+    opened.mindCase(
         DataTypes.createStructType(
-            Arrays.stream(columns.fields()).filter(column -> wanted.has(column.name())).toList()),
-        spark,
-        notes);
-    folders = files.columns(names);
+            Arrays.stream(columns.fields()).filter(column -> wanted.has(column.name())).toList()));
+    folders = opened.files().columns(names);
     Dataset<Row> rows =
         open(
             reading(names, isGuess),
@@ -168,7 +160,7 @@ final class JsonInput extends TextInput {
   private StructType columnsOf(Dataset<Row> sample) {
     JsonType type = infer(sample, Mentions.ALL).merge(top);
     StructType columns = requireFields(type.columns(wishes));
-    Input.mindCase(columns, spark, notes);
+    opened.mindCase(columns);
     Arrays.stream(columns.fieldNames())
         .filter(name -> type.mixes(name, wishes))
         .forEach(this::noteText);
@@ -194,7 +186,7 @@ final class JsonInput extends TextInput {
   private void readTop(Configuration hadoop) throws IOException {
     int count = 0;
     long bytes = 0;
-    for (FileStatus status : files.files()) {
+    for (FileStatus status : opened.files().files()) {
       TextFile file = new TextFile(status.getPath(), hadoop, options);
       try (InputStream in = file.slice(0, Long.MAX_VALUE)) {
         Records records = reading(List.of(), false).open(file, in, true, true, new int[0]);
@@ -204,9 +196,11 @@ final class JsonInput extends TextInput {
           top.addRecord(records.text(records.start, records.end).toString(), name -> top.hasRoom());
         }
         if (((JsonRecords) records).arrays > 1) {
-          notes.accept(
-              file
-                  + " has several arrays, and each of their objects is read as a record. If each line is one, pass --format jsonl");
+          opened
+              .notes()
+              .accept(
+                  file
+                      + " has several arrays, and each of their objects is read as a record. If each line is one, pass --format jsonl");
         }
       } catch (IOException leftForTheScan) {
         return;
@@ -273,9 +267,11 @@ final class JsonInput extends TextInput {
 
   private void noteText(String column) {
     if (!wishes.primitivesAsString()) {
-      notes.accept(
-          "the field '%s' has values that no one type holds, and those are JSON text"
-              .formatted(column));
+      opened
+          .notes()
+          .accept(
+              "the field '%s' has values that no one type holds, and those are JSON text"
+                  .formatted(column));
     }
   }
 

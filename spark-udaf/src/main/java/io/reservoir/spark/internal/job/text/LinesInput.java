@@ -6,18 +6,19 @@ import io.reservoir.spark.internal.catalyst.Scala;
 import io.reservoir.spark.internal.catalyst.Trees;
 import io.reservoir.spark.internal.job.files.Format;
 import io.reservoir.spark.internal.job.input.Mentions;
+import io.reservoir.spark.internal.job.input.Opened;
 import io.reservoir.spark.internal.job.output.Lines;
 import io.reservoir.spark.internal.job.output.Result;
-import java.util.ArrayList;
 import java.util.Collection;
 import java.util.List;
 import java.util.Optional;
+import java.util.function.UnaryOperator;
 import org.apache.commons.lang3.StringUtils;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
 import org.apache.spark.sql.catalyst.InternalRow;
+import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.expressions.GenericInternalRow;
-import org.apache.spark.sql.catalyst.expressions.NamedExpression;
 import org.apache.spark.sql.connector.read.Scan;
 import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.sql.types.StructType;
@@ -32,34 +33,33 @@ final class LinesInput extends TextInput {
   private final StructType folders;
 
   LinesInput(Opened opened) {
-    super(opened);
-    folders = files.columns(COLUMNS);
+    super(opened, Format.TEXT);
+    folders = opened.files().columns(COLUMNS);
   }
 
   @Override
   public Dataset<Row> table() {
-    Dataset<Row> lines = scan(Mentions.ALL).columns();
-    List<NamedExpression> columns = new ArrayList<>(Frames.columns(lines));
-    columns.set(
-        0,
-        Trees.alias(
+    return scan(text ->
             new JavaFunction(
                 "line",
                 DataTypes.StringType,
                 line -> checkIsText((UTF8String) line[0]),
-                Frames.columns(lines).subList(0, 1)),
-            COLUMNS.get(0)));
-    return Frames.project(lines, columns);
+                List.of(text)))
+        .columns();
   }
 
   @Override
   public Scan scan(Mentions wanted) {
+    return scan(text -> text);
+  }
+
+  private Scan scan(UnaryOperator<Expression> value) {
     return new Scan(
         open(
             (file, slice, isTop, isWhole, columns) -> new LineRecords(slice, file, isTop),
             new int[] {0},
             folders,
-            (i, text) -> Trees.alias(text, COLUMNS.get(i))),
+            (i, text) -> Trees.alias(value.apply(text), COLUMNS.get(i))),
         Frames.joined(ofText(COLUMNS), folders));
   }
 

@@ -7,11 +7,10 @@ import io.reservoir.spark.internal.job.input.Input;
 import io.reservoir.spark.internal.job.input.LeftOut;
 import java.io.IOException;
 import java.io.InputStream;
-import java.io.UncheckedIOException;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
-import java.util.function.BiConsumer;
+import org.apache.commons.lang3.function.Failable;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.types.DataTypes;
 import org.apache.spark.sql.types.StructType;
@@ -31,7 +30,8 @@ final class SliceBatches extends Steps<ColumnarBatch> {
   private final boolean isWholeFile;
   private final InputStream in;
   private final Records records;
-  private final BiConsumer<LeftOut.Cause, Long> leftOut;
+  private final LeftOut leftOut;
+  private final String name;
   private final int capacity;
   private final int[] bounds;
   private final @Nullable UTF8String[][] fields;
@@ -51,10 +51,11 @@ final class SliceBatches extends Steps<ColumnarBatch> {
       int[] columns,
       InternalRow folders,
       StructType folderType,
-      BiConsumer<LeftOut.Cause, Long> leftOut)
+      LeftOut leftOut)
       throws IOException {
     this.leftOut = leftOut;
     this.file = file;
+    name = file + ":" + start;
     isWholeFile = start == 0 && end == Long.MAX_VALUE;
     in = file.slice(start, end);
     ReadingFormat.closeWithTask(this::close);
@@ -105,8 +106,7 @@ final class SliceBatches extends Steps<ColumnarBatch> {
               file + " cannot be read in parallel. Pass --option " + TextOptions.WHOLE + "=true");
     }
     if (rows == 0) {
-      leftOut.accept(LeftOut.Cause.EMPTY, records.empty);
-      leftOut.accept(LeftOut.Cause.MALFORMED, records.dropped);
+      leftOut.add(name, records.empty, records.dropped);
       close();
       return null;
     }
@@ -115,13 +115,9 @@ final class SliceBatches extends Steps<ColumnarBatch> {
   }
 
   private void close() {
-    try {
-      if (!ended) {
-        ended = true;
-        in.close();
-      }
-    } catch (IOException e) {
-      throw new UncheckedIOException(e);
+    if (!ended) {
+      ended = true;
+      Failable.run(in::close);
     }
   }
 }

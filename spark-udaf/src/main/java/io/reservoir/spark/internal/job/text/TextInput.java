@@ -6,25 +6,22 @@ import io.reservoir.spark.internal.catalyst.Frames;
 import io.reservoir.spark.internal.job.files.Folders;
 import io.reservoir.spark.internal.job.files.Format;
 import io.reservoir.spark.internal.job.input.Input;
-import io.reservoir.spark.internal.job.input.LeftOut;
 import io.reservoir.spark.internal.job.input.Mentions;
+import io.reservoir.spark.internal.job.input.Opened;
 import io.reservoir.spark.internal.job.input.TableInput;
 import java.io.IOException;
 import java.io.InputStream;
 import java.nio.ByteBuffer;
 import java.nio.charset.CharacterCodingException;
 import java.util.ArrayList;
-import java.util.Arrays;
 import java.util.List;
 import java.util.Map;
 import java.util.function.BiFunction;
-import java.util.function.Consumer;
 import java.util.stream.IntStream;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.Path;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
-import org.apache.spark.sql.SparkSession;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.expressions.NamedExpression;
 import org.apache.spark.sql.types.DataTypes;
@@ -39,42 +36,24 @@ public abstract class TextInput implements Input {
   /** Up to this many columns are all offered to expressions, so that a mistake gets advice. */
   static final int FEW_COLUMNS = 200;
 
-  final Folders files;
+  final Opened opened;
   final TextOptions options;
 
-  /** What every input of text is opened with. */
-  record Opened(Folders files, TextOptions options, LeftOut leftOut) {}
-
-  private final LeftOut leftOut;
-
-  TextInput(Opened opened) {
-    this.files = opened.files;
-    this.options = opened.options;
-    this.leftOut = opened.leftOut;
+  TextInput(Opened opened, Format format) {
+    this.opened = opened;
+    options = TextOptions.of(format, opened.options(), hasOneWriter(opened.files()));
   }
 
   /** Opens files of a format of text. */
-  public static Input open(
-      Format format,
-      Folders files,
-      Map<String, String> given,
-      SparkSession spark,
-      Consumer<String> notes,
-      LeftOut leftOut)
-      throws IOException {
-    Opened opened = new Opened(files, TextOptions.of(format, given, hasOneWriter(files)), leftOut);
-    Configuration hadoop = spark.sessionState().newHadoopConf();
-    return switch (format) {
-      case JSON -> new JsonInput(opened, given, spark, notes);
-      case TEXT -> new LinesInput(opened);
-      default -> {
-        Input csv = new CsvInput(opened, given, hadoop);
-        // A user who asks for types wants them in a sample too.
-        yield TextOptions.flag(given, TextOptions.INFER, false)
-            ? new TableInput(csv.table(), format)
-            : csv;
-      }
-    };
+  public static Input open(Opened opened, Format format) throws IOException {
+    if (format == Format.JSON || format == Format.TEXT) {
+      return format == Format.JSON ? new JsonInput(opened) : new LinesInput(opened);
+    }
+    Input csv = new CsvInput(opened, format);
+    // A user who asks for types wants them in a sample too.
+    return TextOptions.flag(opened.options(), TextOptions.INFER, false)
+        ? new TableInput(csv.table(), format)
+        : csv;
   }
 
   /** The parts that one run of Spark writes share the id in their names. */
@@ -114,7 +93,7 @@ public abstract class TextInput implements Input {
       StructType folders,
       BiFunction<Integer, Attribute, NamedExpression> column) {
     Dataset<Row> text =
-        TextSource.open(files, options, reading, Arrays.stream(numbers), folders, leftOut);
+        new TextSource(options, reading, opened.leftOut()).open(opened.files(), numbers, folders);
     List<Attribute> all = Frames.columns(text);
     List<NamedExpression> columns = new ArrayList<>();
     for (int i = 0; i < numbers.length; i++) {

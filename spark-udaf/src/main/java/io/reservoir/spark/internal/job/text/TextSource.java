@@ -13,7 +13,6 @@ import java.util.Arrays;
 import java.util.List;
 import java.util.function.Function;
 import java.util.stream.IntStream;
-import java.util.stream.Stream;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.Path;
 import org.apache.spark.broadcast.Broadcast;
@@ -22,7 +21,6 @@ import org.apache.spark.sql.Row;
 import org.apache.spark.sql.SparkSession;
 import org.apache.spark.sql.execution.datasources.PartitionedFile;
 import org.apache.spark.sql.types.DataTypes;
-import org.apache.spark.sql.types.StructField;
 import org.apache.spark.sql.types.StructType;
 import org.apache.spark.sql.vectorized.ColumnarBatch;
 import org.apache.spark.util.SerializableConfiguration;
@@ -51,26 +49,17 @@ final class TextSource extends ReadingFormat {
     }
   }
 
-  private TextSource(TextOptions options, Reading reading, LeftOut leftOut) {
+  TextSource(TextOptions options, Reading reading, LeftOut leftOut) {
     this.leftOut = leftOut;
     this.options = options;
     this.reading = reading;
   }
 
   /** Opens files as some of their columns, by number and as text, then the record, then folders. */
-  static Dataset<Row> open(
-      Folders files,
-      TextOptions options,
-      Reading reading,
-      IntStream columns,
-      StructType folders,
-      LeftOut leftOut) {
-    Stream<StructField> fields =
-        columns.mapToObj(i -> DataTypes.createStructField(FIELD + i, DataTypes.StringType, true));
-    StructField record = DataTypes.createStructField(Input.RECORD, DataTypes.BinaryType, false);
-    StructType type =
-        new StructType(Stream.concat(fields, Stream.of(record)).toArray(StructField[]::new));
-    return files.open(new TextSource(options, reading, leftOut), type, folders, file -> file);
+  Dataset<Row> open(Folders files, int[] columns, StructType folders) {
+    StructType fields = TextInput.ofText(IntStream.of(columns).mapToObj(i -> FIELD + i).toList());
+    return files.open(
+        this, fields.add(Input.RECORD, DataTypes.BinaryType, false), folders, file -> file);
   }
 
   @Override
@@ -109,14 +98,7 @@ final class TextSource extends ReadingFormat {
       }
       end = end >= slice.fileSize() || !file.canBeSliced() ? Long.MAX_VALUE : end;
       return new SliceBatches(
-          file,
-          slice.start(),
-          end,
-          reading,
-          columns,
-          slice.partitionValues(),
-          folders,
-          (cause, lines) -> leftOut.add(file + ":" + slice.start(), cause, lines));
+          file, slice.start(), end, reading, columns, slice.partitionValues(), folders, leftOut);
     } catch (IOException e) {
       throw new UncheckedIOException(e);
     }
