@@ -158,6 +158,23 @@ class TableOutputTest {
   }
 
   @Test
+  void aLastCommandRunsOnce() {
+    rows("CREATE TABLE counted USING delta AS SELECT 1 AS n");
+    String merge =
+        "MERGE INTO counted USING (SELECT 1 AS k) ON k = 1 WHEN MATCHED THEN UPDATE SET n = n + 1";
+    Run.of(
+            "sql",
+            merge,
+            "--output",
+            temporaryFolder().resolve("out"),
+            "--partition-by",
+            "num_updated_rows")
+        .lines();
+    spark().catalog().refreshTable("counted");
+    assertThat(value("SELECT n FROM counted")).isEqualTo(2);
+  }
+
+  @Test
   void aDeltaPathTakesAnyNames() {
     Path csv = Run.file(temporaryFolder().resolve("in.csv"), "Unit Price,Size (m)\n1,2\n");
     Path out = csv.resolveSibling("out");

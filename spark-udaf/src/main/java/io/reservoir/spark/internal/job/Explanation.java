@@ -1,5 +1,8 @@
 package io.reservoir.spark.internal.job;
 
+import static java.nio.charset.StandardCharsets.ISO_8859_1;
+import static java.nio.charset.StandardCharsets.UTF_8;
+
 import java.util.List;
 import org.apache.commons.lang3.exception.ExceptionUtils;
 import org.apache.spark.sql.AnalysisException;
@@ -35,7 +38,8 @@ final class Explanation {
             + " If it marks a missing value, pass --option nullValue=TEXT; else cast the column yourself.";
       } else if (message.startsWith("[USER_RAISED_EXCEPTION] ")) {
         return message.replaceFirst("\\S+ ", "");
-      } else if (String.valueOf(link.getMessage()).matches("Mkdirs failed.*=[^/]{200}.*")) {
+      } else if (new String(String.valueOf(link.getMessage()).getBytes(UTF_8), ISO_8859_1)
+          .matches("(?s)Mkdirs failed.*/[^/]{256}.*")) {
         return "a value is too long for a folder's name. Partition by another column";
       } else if (link instanceof AnalysisException) {
         return message;

@@ -1,5 +1,6 @@
 package io.reservoir.spark.internal.job;
 
+import io.reservoir.spark.internal.catalyst.SparkLine;
 import io.reservoir.spark.internal.job.files.Format;
 import io.reservoir.spark.internal.job.output.Destination;
 import io.reservoir.spark.internal.job.output.Terminal;
@@ -9,7 +10,8 @@ import java.util.Locale;
 import java.util.Objects;
 import java.util.Set;
 import java.util.TreeSet;
-import java.util.stream.IntStream;
+import java.util.regex.Matcher;
+import java.util.regex.Pattern;
 import org.antlr.v4.runtime.CharStreams;
 import org.antlr.v4.runtime.Token;
 import org.apache.spark.sql.Dataset;
@@ -32,6 +34,12 @@ import picocli.CommandLine.Parameters;
       "  reservoir sql -f daily.sql --table orders=lake/orders --output sketches.parquet"
     })
 final class SqlCommand extends Job {
+  /**
+   * The start of a SET statement whose value has a glob, which the lexer would take for a comment.
+   */
+  private static final Pattern GLOB =
+      Pattern.compile("(?im)(^|;)\\h*SET\\h+[^\\s=;]+\\h*=[^;\\n]*(?<!\\s)/\\*[^;\\n]*");
+
   @Parameters(
       arity = "0..1",
       paramLabel = "QUERY",
@@ -102,7 +110,8 @@ final class SqlCommand extends Job {
     if (result.columns().length == 0) {
       return;
     }
-    Dataset<Row> last = result;
+    // A command has run, and any plan that is built on it would run it again.
+    Dataset<Row> last = SparkLine.dataFrame(spark, result.queryExecution().commandExecuted());
     long rows = writing(inputs, last, () -> destination.writeAndCount(last));
     if (output.isStored()) {
       report(String.format(Locale.ROOT, "Rows written: %,d, to %s", rows, destination));
@@ -113,11 +122,18 @@ final class SqlCommand extends Job {
   private static List<String> statements(String script) {
     int[] text = script.codePoints().toArray();
     // It knows capitals alone, and counts in code points.
-    int[] capitals = IntStream.of(text).map(Character::toUpperCase).toArray();
+    int[] capitals =
+        GLOB.matcher(script)
+            .replaceAll(set -> Matcher.quoteReplacement(set.group().replace("/*", "//")))
+            .codePoints()
+            .map(Character::toUpperCase)
+            .toArray();
+    SqlBaseLexer lexer =
+        new SqlBaseLexer(CharStreams.fromString(new String(capitals, 0, text.length)));
     List<String> statements = new ArrayList<>();
     int start = 0;
     boolean hasCode = false;
-    for (Token token : tokens(capitals)) {
+    for (Token token : lexer.getAllTokens()) {
       if (!token.getText().equals(";")) {
         hasCode |= token.getChannel() == Token.DEFAULT_CHANNEL;
         continue;
@@ -127,20 +143,11 @@ final class SqlCommand extends Job {
       start = token.getStopIndex() + 1;
       hasCode = false;
     }
-    if (hasCode) {
+    if (lexer.has_unclosed_bracketed_comment) { // Which Spark lets pass in SET.
+      throw new IllegalArgumentException("the SQL has an unclosed comment. End it with */");
+    } else if (hasCode) {
       statements.add(new String(text, start, text.length - start).strip());
     }
     return statements;
-  }
-
-  /** What looks like a comment but is never closed may be a glob, which Spark allows in SET. */
-  private static List<? extends Token> tokens(int[] text) {
-    SqlBaseLexer lexer = new SqlBaseLexer(CharStreams.fromString(new String(text, 0, text.length)));
-    List<? extends Token> tokens = lexer.getAllTokens();
-    if (!lexer.has_unclosed_bracketed_comment) {
-      return tokens;
-    }
-    text[tokens.get(tokens.size() - 1).getStartIndex()] = ' ';
-    return tokens(text);
   }
 }

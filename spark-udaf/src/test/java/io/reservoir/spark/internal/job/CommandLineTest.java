@@ -218,7 +218,9 @@ class CommandLineTest {
             Run.of("sql", "SELECT '😀;'; SELECT r\"\\\" /* a /* b; */ c; */ AS `;`; /* d */ -- e;")
                 .out())
         .isEqualTo(";\n\\\n");
-    assertThat(Run.of("sql", "SET p=/a/*.csv; SET q=/b/*; SELECT '${p}${q}' AS x").out())
+    assertThat(
+            Run.of("sql", "SET p=/a/*.csv; SET q=/b/*; SELECT /*+ COALESCE(1) */ '${p}${q}' AS x")
+                .out())
         .isEqualTo("x\n/a/*.csv/b/*\n");
     Run.of("sql", "SELECT 1; /* open; SELECT 2").failed("unclosed");
   }

@@ -54,6 +54,9 @@ record Partitioning(
                       new IllegalArgumentException(
                           "--partition-by: there is no column %s; there are %s"
                               .formatted(name, String.join(", ", table.columns()))));
+      OutputChoices.refuse(
+          all.stream().filter(column -> column.name().equals(key.name())).count() > 1,
+          "--partition-by: there are two columns named " + name + ". Rename one");
       OutputChoices.refuse(keys.contains(key), "--partition-by names " + name + " twice");
       OutputChoices.refuse(
           !(key.dataType() instanceof AtomicType) || key.dataType() instanceof BinaryType,
@@ -125,16 +128,14 @@ record Partitioning(
     Set<UTF8String> checked = new HashSet<>();
     JavaFunction.Body watch =
         value -> {
-          UTF8String text = (UTF8String) value[0];
-          if (!checked.contains(text)) {
+          if (value[0] instanceof UTF8String text && !checked.contains(text)) {
             check(name, text, isLocal).ifPresent(nulled::add);
             checked.add(text.copy());
           }
-          return text;
+          return value[0];
         };
-    return key.dataType() instanceof StringType
-        ? Trees.alias(new JavaFunction("key", key.dataType(), watch, List.of(key)), key)
-        : key;
+    // Also hides a constant, for which some Sparks would sort anew and lose the rows' order.
+    return Trees.alias(new JavaFunction("key", key.dataType(), watch, List.of(key)), key);
   }
 
   /** Fails if no folder can be named after a value, and returns a note if it comes back as NULL. */

@@ -56,6 +56,7 @@ record StoredTable(
     StructType schema,
     List<String> partitions,
     Object version,
+    boolean isSorted,
     @Nullable CatalogTable ofFolder) {
   static final String NO_SNAPSHOT = "none";
 
@@ -82,6 +83,7 @@ record StoredTable(
                           : part.describe())
               .toList(),
           own.getOrDefault("current-snapshot-id", NO_SNAPSHOT),
+          own.containsKey("sort-order"),
           null);
     }
     CatalogTable entry =
@@ -115,6 +117,7 @@ record StoredTable(
           rows.schema(),
           List.of(files.partitionSchema().fieldNames()),
           Set.copyOf(List.of(rows.inputFiles())),
+          false,
           null);
     }
     return new StoredTable(
@@ -123,6 +126,7 @@ record StoredTable(
         rows.schema(),
         Scala.list(Objects.requireNonNull(entry).partitionColumnNames()),
         filesIn(location, hadoop),
+        false,
         entry);
   }
 

@@ -9,11 +9,13 @@ import io.reservoir.spark.internal.job.files.LakeTables;
 import java.io.IOException;
 import java.util.List;
 import java.util.Locale;
+import java.util.Map;
 import java.util.Objects;
 import java.util.function.Consumer;
 import java.util.stream.Collectors;
 import org.apache.hadoop.conf.Configuration;
 import org.apache.hadoop.fs.Path;
+import org.apache.spark.SparkConf;
 import org.apache.spark.sql.DataFrameWriter;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Row;
@@ -30,7 +32,6 @@ import org.jspecify.annotations.Nullable;
 /** A catalog's table, or Delta's by its path. It gets one commit. */
 final class TableOutput implements Destination {
   private static final String ICEBERG = "iceberg";
-  private static final int ICEBERG_TASKS = 200;
 
   private final OutputChoices choices;
   private final SparkSession spark;
@@ -148,7 +149,9 @@ final class TableOutput implements Destination {
       if (readsDelta(rows.queryExecution().analyzed())) {
         rows = Frames.of(spark, Frames.rows(rows), rows.schema());
       }
-      if (!keys.isEmpty()) {
+      boolean isHashed =
+          options.all.getOrDefault("distribution-mode", "hash").equalsIgnoreCase("hash");
+      if (!keys.isEmpty() && isHashed && (before == null || !before.isSorted())) {
         spreadPartitions();
       }
     } else if (folders != null) {
@@ -202,9 +205,13 @@ final class TableOutput implements Destination {
    * time.
    */
   private void spreadPartitions() {
-    int tasks = Math.max(ICEBERG_TASKS, spark.sessionState().conf().defaultNumShufflePartitions());
-    spark.conf().set(SQLConf.SHUFFLE_PARTITIONS().key(), tasks);
-    spark.conf().set(SQLConf.COALESCE_PARTITIONS_ENABLED().key(), false);
+    SparkConf users = spark.sparkContext().conf();
+    Map.of(
+            SQLConf.SHUFFLE_PARTITIONS().key(),
+            "200",
+            SQLConf.COALESCE_PARTITIONS_ENABLED().key(),
+            "false")
+        .forEach((key, value) -> spark.conf().set(key, users.get(key, value)));
   }
 
   private static boolean readsDelta(LogicalPlan plan) {

@@ -350,6 +350,8 @@ class PartitionedOutputTest {
         .failed("begin with a dot");
     Run.of("sql", "SELECT 1 AS a, repeat('/', 85) AS b", "--output", out, "--partition-by", "b")
         .failed("too long for a folder");
+    Run.of("sql", "SELECT 1 AS a, 2 AS a, 3 AS b", "--output", out, "--partition-by", "a")
+        .failed("two columns named a");
     assertThat(Run.of(query, "--append").status()).isEqualTo(2);
     assertThat(folder).isEmptyDirectory();
   }
