@@ -30,7 +30,7 @@ def test_the_readme(tmp_path):
     env = {"JAVA_HOME": newest_jdk(), "PATH": path, "SPARK_SUBMIT_OPTS": "-XX:TieredStopAtLevel=1"}
     copy = tmp_path / "copy"
     shutil.copytree(
-        CHECKOUT, copy, ignore=shutil.ignore_patterns(".cache", ".git", "dist", "target")
+        CHECKOUT, copy, ignore=shutil.ignore_patterns(".cache", ".git", "dist", "out", "target")
     )
 
     def shell(command):
