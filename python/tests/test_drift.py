@@ -71,10 +71,10 @@ def test_numbers_widen_at_any_depth(job, tmp_path, name, seed):
 
 @pytest.mark.parametrize("other", ["text", 2**53 + 1])
 def test_orc_that_no_type_holds_names_both_files(job, tmp_path, other):
-    for name, value in {"a": 0.5, "b": other}.items():
+    for name, value in {"a": 0.5, "two  b": other}.items():
         pyarrow.orc.write_table(pa.table({"c": [value]}), str(tmp_path / f"{name}.orc"))
     message = job("sample", tmp_path, "-k", 9, status=1)
-    assert "the column 'c'" in message and "a.orc" in message and "b.orc" in message
+    assert "the column 'c'" in message and "a.orc" in message and "two  b.orc" in message
 
 
 def test_chunks_of_a_frame_keep_their_labels_though_types_drift(job, tmp_path):

@@ -10,6 +10,7 @@ import java.util.Map;
 import java.util.Set;
 import java.util.function.BiFunction;
 import java.util.function.Predicate;
+import java.util.function.UnaryOperator;
 import java.util.stream.Collectors;
 import org.apache.hadoop.fs.FileStatus;
 import org.apache.hadoop.fs.Path;
@@ -35,10 +36,15 @@ public record Drift(List<Kind> kinds) {
   /** Returns the error for a column that no one type holds. */
   public static IllegalArgumentException conflict(
       String path, Object type, Path file, Object otherType, Path other) {
+    UnaryOperator<Object> oneLine = text -> text.toString().replaceAll("\\s+", " ");
     return new IllegalArgumentException(
         "the column '%s' is '%s' in %s, but '%s' in %s. Sample those files apart, or give each a --table of its own in reservoir sql, and cast the column there"
-            .formatted(path, type, InputPaths.shown(file), otherType, InputPaths.shown(other))
-            .replaceAll("\\s+", " "));
+            .formatted(
+                path,
+                oneLine.apply(type),
+                InputPaths.shown(file),
+                oneLine.apply(otherType),
+                InputPaths.shown(other)));
   }
 
   /** Returns every column, in a type that holds all its values. */
@@ -101,7 +107,7 @@ public record Drift(List<Kind> kinds) {
   private String fileWithAnother(Attribute column) {
     String found = "another file";
     for (Kind kind : kinds) {
-      int place = Widening.placeIn(kind.columns, column.name());
+      int place = Widening.placesIn(kind.columns).applyAsInt(column.name());
       DataType type = place < 0 ? column.dataType() : kind.columns.apply(place).dataType();
       if (!type.equals(column.dataType())) {
         found = InputPaths.shown(kind.file);

@@ -1,9 +1,11 @@
 package io.reservoir.spark.internal.job.input;
 
-import io.reservoir.spark.internal.catalyst.Scala;
 import java.math.BigDecimal;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Map;
+import java.util.TreeMap;
+import java.util.function.ToIntFunction;
 import java.util.stream.Stream;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.expressions.Cast;
@@ -62,9 +64,10 @@ public final class Widening {
   /** Returns the first type, with a new one for each leaf that the second has too. */
   public static DataType zip(String path, DataType one, DataType other, OfLeaves leaves) {
     if (one instanceof StructType a && other instanceof StructType b) {
+      ToIntFunction<String> places = placesIn(b);
       List<StructField> fields = new ArrayList<>();
       for (StructField field : a.fields()) {
-        int place = placeIn(b, field.name());
+        int place = places.applyAsInt(field.name());
         String name = path.isEmpty() ? field.name() : path + "." + field.name();
         DataType type =
             place < 0
@@ -83,14 +86,18 @@ public final class Widening {
     return leaves.of(path, one, other);
   }
 
-  /** Finds a field as Spark's readers do, or returns -1. */
-  public static int placeIn(StructType struct, String name) {
-    if (struct.getFieldIndex(name).isDefined()) {
-      return struct.fieldIndex(name);
+  /** Returns what finds a field as Spark's readers do, or else gives -1. */
+  public static ToIntFunction<String> placesIn(StructType struct) {
+    Map<String, Integer> inAnyCase = new TreeMap<>(String.CASE_INSENSITIVE_ORDER);
+    if (!SQLConf.get().caseSensitiveAnalysis()) {
+      for (int i = 0; i < struct.size(); i++) {
+        inAnyCase.putIfAbsent(struct.apply(i).name(), i);
+      }
     }
-    return SQLConf.get().caseSensitiveAnalysis()
-        ? -1
-        : Scala.seq(List.of(struct.fieldNames())).indexWhere(name::equalsIgnoreCase);
+    return name ->
+        struct.getFieldIndex(name).isDefined()
+            ? struct.fieldIndex(name)
+            : inAnyCase.getOrDefault(name, -1);
   }
 
   /**
@@ -119,9 +126,13 @@ public final class Widening {
         return Math.multiplyExact((Long) value, 1000); // Spark holds nanoseconds as a plain number.
       } else if (value instanceof Float fraction && to instanceof DoubleType) {
         return fraction.doubleValue();
+      } else if (value instanceof Decimal decimal) {
+        return number(decimal.toJavaBigDecimal(), to);
+      } else if (from instanceof IntegralType) {
+        return number(BigDecimal.valueOf(((Number) value).longValue()), to);
       }
-      return number(new BigDecimal(value.toString()), to);
-    } catch (ArithmeticException | NumberFormatException changes) {
+      throw new IllegalArgumentException(misfit); // Its footer has said that it has no values.
+    } catch (ArithmeticException changes) {
       throw new IllegalArgumentException(misfit, changes);
     }
   }

@@ -47,6 +47,7 @@ record FooterMetadata(List<Footer> footers, MessageType schema, Consumer<String>
                     schema.containsField(name)
                         ? described.getOrDefault(name, Pandas.UNTYPED)
                         : null);
+    List<Field> fields = arrowFields(columns);
     String pandas = metadata.get(Pandas.KEY);
     metadata.computeIfPresent(Pandas.KEY, (key, old) -> ofPandas.apply(old));
     if (!List.of(columns.fieldNames())
@@ -55,11 +56,11 @@ record FooterMetadata(List<Footer> footers, MessageType schema, Consumer<String>
         || footers.stream().anyMatch(footer -> !footer.schema().equals(schema))) {
       metadata.keySet().removeAll(List.of("parquet.avro.schema", "avro.schema"));
       metadata.computeIfPresent(SPARK_SCHEMA, (key, old) -> anyRaw ? null : columns.json());
-    } else if (arrowFields(columns).equals(columnsOf(metadata.get(ArrowSchema.KEY), columns))) {
+    } else if (fields.equals(columnsOf(metadata.get(ArrowSchema.KEY), columns))) {
       return metadata;
     }
     metadata.computeIfPresent(
-        ArrowSchema.KEY, (key, old) -> ArrowSchema.with(old, arrowFields(columns), ofPandas));
+        ArrowSchema.KEY, (key, old) -> ArrowSchema.with(old, fields, ofPandas));
     return metadata;
   }
 

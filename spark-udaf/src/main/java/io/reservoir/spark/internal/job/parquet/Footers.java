@@ -94,6 +94,9 @@ final class Footers {
   }
 
   private static List<Read> distinct(List<Read> all) {
+    if (all.size() < 2) { // Which spares one file's run the loading of Arrow.
+      return new ArrayList<>(all);
+    }
     Map<List<Object>, Read> kinds = new LinkedHashMap<>();
     for (Read each : all) {
       Read first = kinds.putIfAbsent(each.kind(), each);

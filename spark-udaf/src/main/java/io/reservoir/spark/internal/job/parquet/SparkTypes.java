@@ -8,6 +8,7 @@ import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.function.Function;
+import java.util.function.ToIntFunction;
 import org.apache.parquet.schema.MessageType;
 import org.apache.parquet.schema.Type;
 import org.apache.spark.sql.catalyst.expressions.Cast;
@@ -54,9 +55,10 @@ record SparkTypes(ParquetToSparkSchemaConverter converter, RawLeaves raw, Messag
    * Returns the columns of some files: as in the table, but for the leaves that Spark cannot widen.
    */
   Drift.Kind kindOf(Footer footer, StructType table) {
+    ToIntFunction<String> places = Widening.placesIn(table);
     List<StructField> columns = new ArrayList<>();
     for (Type own : footer.schema().getFields()) {
-      int place = Widening.placeIn(table, own.getName());
+      int place = places.applyAsInt(own.getName());
       StructField column = table.apply(place);
       // The view of a file hides a whole column that has no type.
       if (!footer.has(schema.getType(place)) && !RawLeaves.isNull(own)) {
